@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv. It takes Python 3.11 or later, and a C compiler.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard */sumlabel*/*.pyx */sumlabel*/*.pxd)
+KERNELS := $(wildcard labelling/sumlabel/_kernel/*.p[xy][dx] protocol/*/*.pyx)
 FUZZ_SECONDS ?= 600
 
 .PHONY: demo demo-cluster test test-install test-long lint fuzz bench clean
@@ -38,13 +38,13 @@ bench: .venv/extra-bench
 	$(BIN)/python -m benchmarks $(BENCH)
 
 clean:
-	rm -rf .venv build dist *.egg-info */sumlabel*/*.so
+	rm -rf .venv build dist *.egg-info */sumlabel*/*.so */sumlabel*/*/*.so
 
 .venv/installed: pyproject.toml setup.py $(KERNELS)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sumlabel needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	@$(BIN)/python -m compileall -q labelling protocol daemon clients
+	@$(BIN)/python -m compileall -q labelling protocol host daemon clients
 	@touch $@
 
 .venv/extra-%: .venv/installed

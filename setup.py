@@ -8,11 +8,11 @@ from setuptools import Extension, setup
 
 KERNELS = [
     Extension(
-        f"{source.parent.name}.{source.stem}",
+        ".".join(source.with_suffix("").parts[1:]),
         [str(source)],
         extra_compile_args=["-O3", "-g0", "-Wno-sign-compare"],
     )
-    for source in sorted(Path().glob("*/sumlabel*/*.pyx"))
+    for source in sorted(Path().glob("*/sumlabel*/**/*.pyx"))
 ]
 DIRECTIVES = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
 

@@ -7,7 +7,7 @@ from typing import Any, SupportsIndex
 import msgspec
 
 from sumlabel import BadRequest
-from sumlabel._ids import show
+from sumlabel.ids import show
 from sumlabel_protocol.errors import TooLarge
 
 _SEQUENCES = frozenset([list, tuple])

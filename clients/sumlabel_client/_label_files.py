@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from sumlabel import BadRequest, Continuation, InvalidLabelling, Vertex
-from sumlabel._ids import canonical, show
+from sumlabel.ids import canonical, show
 from sumlabel.toolbox import LabelledGraph, decode
 from sumlabel_client.readers import ReadOptions, _json
 from sumlabel_client.readers._errors import BadLine, quote

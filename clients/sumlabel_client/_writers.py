@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from xml.sax.saxutils import quoteattr
 
 from sumlabel import SumlabelError, Vertex
-from sumlabel._ids import canonical, show
+from sumlabel.ids import canonical, show
 from sumlabel_client.readers import UnreadableInput, read_graph
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from msgspec.structs import asdict
 
 from sumlabel import BadRequest, ItemError, Stats, Vertex
-from sumlabel._ids import canonical, show
+from sumlabel.ids import canonical, show
 from sumlabel.results import note_error
 from sumlabel_protocol import requests
 from sumlabel_protocol.errors import Unavailable

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sumlabel._decode import pairs_with_sum
+from sumlabel._kernel.decode import pairs_with_sum
 from sumlabel.change import Change, Vertex
 from sumlabel.labelling import Labelling
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from sumlabel import orders
-from sumlabel._ids import canonical, show
 from sumlabel.change import Change, Vertex
 from sumlabel.errors import BadRequest, Refusal
+from sumlabel.ids import canonical, show
 from sumlabel.image import restore
 from sumlabel.labeller import Batch, Labeller
 from sumlabel.labelling import Labelling

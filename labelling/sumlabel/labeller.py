@@ -9,11 +9,11 @@ from typing import TypeVar
 
 import msgspec
 
-from sumlabel._arrivals import Arrivals
-from sumlabel._draft import Draft
-from sumlabel._ids import canonical, show
+from sumlabel._kernel.arrivals import Arrivals
+from sumlabel._kernel.draft import Draft
 from sumlabel.change import Change, Vertex
 from sumlabel.errors import BadRequest, Conflict, Full, Refusal, SelfLoop, UnknownNeighbour, UnknownVertex
+from sumlabel.ids import canonical, show
 from sumlabel.labelling import SLOTS_A_STEP, Labelling
 from sumlabel.results import Added, Changed, ItemError, note_error
 from sumlabel.settings import Settings, UnknownNeighbours, check_choice

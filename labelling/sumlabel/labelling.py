@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
-from sumlabel._decode import decode
-from sumlabel._queries import Queries
+from sumlabel._kernel.decode import decode
+from sumlabel._kernel.queries import Queries
 from sumlabel.change import Change, Vertex
 from sumlabel.continuation import Continuation
 from sumlabel.errors import BadRequest, InvalidLabelling

@@ -9,7 +9,7 @@ from libc.stdint cimport uint8_t, uint64_t
 
 import array
 
-from sumlabel.integer_rows import IntegerRows
+from sumlabel.ids import IntegerRows
 
 
 cdef struct Cursor:

@@ -7,9 +7,8 @@ import msgspec
 from msgspec import Meta
 
 from sumlabel import Vertex
-from sumlabel._ids import canonical, show
 from sumlabel.errors import BadRequest, Refusal
-from sumlabel.integer_rows import IntegerRows
+from sumlabel.ids import IntegerRows, canonical, show
 from sumlabel_protocol._long_messages import SHORT_BYTES, cut_into_fields, decode_long_fields
 from sumlabel_protocol.encodings import Encoding
 

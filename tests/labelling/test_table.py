@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from sumlabel._table import IntSet
+from sumlabel._kernel.table import IntSet
 
 
 @pytest.mark.parametrize(

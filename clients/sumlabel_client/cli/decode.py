@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from sumlabel import Vertex
-from sumlabel._ids import canonical
+from sumlabel.ids import canonical
 from sumlabel_client.cli.encode import complete_scheme
 from sumlabel_client.cli.exits import NOT_ADJACENT
 from sumlabel_client.cli.output import counted, json_option, report, warn

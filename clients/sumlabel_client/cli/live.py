@@ -8,7 +8,7 @@ import click
 import msgspec
 
 from sumlabel import BadRequest, Changed, Vertex
-from sumlabel._ids import canonical
+from sumlabel.ids import canonical
 from sumlabel_client.cli.connecting import connection_options, sync_graph
 from sumlabel_client.cli.exits import NOT_ADJACENT
 from sumlabel_client.cli.output import json_option, print_change, printable, report

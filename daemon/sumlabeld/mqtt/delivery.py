@@ -1,7 +1,7 @@
 """What a message from the broker asks for, and where its reply goes."""
 
 from sumlabel import BadRequest
-from sumlabel._ids import show
+from sumlabel.ids import show
 from sumlabel_protocol import requests
 from sumlabel_protocol.encodings import MESSAGE_LIMIT, encoding_of
 from sumlabel_protocol.errors import TooLarge, Unauthorized

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, Literal
 
-from sumlabel._ids import show
 from sumlabel.continuation import Continuation
 from sumlabel.errors import InvalidLabelling
+from sumlabel.ids import show
 from sumlabel.toolbox._labelled import LabelledGraph, require_positive
 from sumlabel.toolbox._sums import recognise, summands
 

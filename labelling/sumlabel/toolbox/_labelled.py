@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from unicodedata import normalize
 
-from sumlabel._ids import show
 from sumlabel.continuation import Continuation
 from sumlabel.errors import InvalidLabelling
+from sumlabel.ids import show
 from sumlabel.labelling import Labelling
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sumlabel import SumGraph
-from sumlabel._ids import canonical
+from sumlabel.ids import canonical
 from sumlabel_client._writers import UnwritableGraph, write_graph
 from sumlabel_client.readers import read_graph
 from sumlabel_protocol.document import to_document

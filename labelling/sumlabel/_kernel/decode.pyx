@@ -2,10 +2,10 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from sumlabel._ids cimport NOWHERE
-from sumlabel._labels cimport Labels
-from sumlabel._sidon cimport sidon_larger_rank
-from sumlabel._table cimport IntSet
+from sumlabel._kernel.ids cimport NOWHERE
+from sumlabel._kernel.labels cimport Labels
+from sumlabel._kernel.sidon cimport sidon_larger_rank
+from sumlabel._kernel.table cimport IntSet
 
 from array import array
 

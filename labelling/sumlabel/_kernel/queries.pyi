@@ -4,7 +4,7 @@ from typing import Any, overload
 import numpy
 from numpy.typing import NDArray
 
-from sumlabel._labels import Labels
+from sumlabel._kernel.labels import Labels
 from sumlabel.change import Vertex
 
 class Queries:

@@ -2,11 +2,11 @@ cimport cython
 from cpython cimport array
 from libc.stdint cimport uint64_t
 
-from sumlabel._ids cimport Ids, Key
-from sumlabel._labels cimport Labels
-from sumlabel._search cimport Search
-from sumlabel._sidon cimport Sidon
-from sumlabel._table cimport IntSet
+from sumlabel._kernel.ids cimport Ids, Key
+from sumlabel._kernel.labels cimport Labels
+from sumlabel._kernel.search cimport Search
+from sumlabel._kernel.sidon cimport Sidon
+from sumlabel._kernel.table cimport IntSet
 
 
 @cython.final

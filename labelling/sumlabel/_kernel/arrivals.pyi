@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from sumlabel._draft import Draft
+from sumlabel._kernel.draft import Draft
 from sumlabel.change import Vertex
 from sumlabel.settings import Settings
 

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
-from sumlabel._machine cimport prefetch
+from sumlabel._kernel.machine cimport prefetch
 
 
 cdef enum:

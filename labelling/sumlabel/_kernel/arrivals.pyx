@@ -4,17 +4,17 @@ cimport cython
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, qsort
 
-from sumlabel._draft cimport Draft
-from sumlabel._ids cimport NATURAL, Key, number_key, read_key
-from sumlabel._machine cimport with_room
-from sumlabel._search cimport Search
-from sumlabel._sidon cimport sidon_label
-from sumlabel._table cimport table_prefetch
+from sumlabel._kernel.draft cimport Draft
+from sumlabel._kernel.ids cimport NATURAL, Key, number_key, read_key
+from sumlabel._kernel.machine cimport with_room
+from sumlabel._kernel.search cimport Search
+from sumlabel._kernel.sidon cimport sidon_label
+from sumlabel._kernel.table cimport table_prefetch
 
-from sumlabel._ids import show
+from sumlabel._kernel.ids import show
 from sumlabel.continuation import Continuation
 from sumlabel.errors import BadRequest, Full, InvalidLabelling
-from sumlabel.integer_rows import IntegerRows
+from sumlabel._kernel.integer_rows import IntegerRows
 
 cdef enum:
     RUN = 16  # Ids whose cache misses are overlapped

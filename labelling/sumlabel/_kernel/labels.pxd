@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from sumlabel._ids cimport Ids, Key
-from sumlabel._sidon cimport Sidon, sidon_label
-from sumlabel._table cimport IntSet, Table
+from sumlabel._kernel.ids cimport Ids, Key
+from sumlabel._kernel.sidon cimport Sidon, sidon_label
+from sumlabel._kernel.table cimport IntSet, Table
 
 
 @cython.final

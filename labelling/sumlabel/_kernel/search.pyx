@@ -23,8 +23,8 @@ cimport cython
 from libc.stdlib cimport free
 from posix.mman cimport MAP_ANONYMOUS, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE, mmap, munmap
 
-from sumlabel._machine cimport lowest_bit, prefer_huge_pages, prefetch
-from sumlabel._numbers cimport pull, push, rank, sort
+from sumlabel._kernel.machine cimport lowest_bit, prefer_huge_pages, prefetch
+from sumlabel._kernel.numbers cimport pull, push, rank, sort
 
 from sumlabel.errors import InvalidLabelling
 

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from sumlabel._ids import Ids
-from sumlabel._table import IntSet
+from sumlabel._kernel.ids import Ids
+from sumlabel._kernel.table import IntSet
 from sumlabel.change import Change, Vertex
 from sumlabel.continuation import Continuation
 

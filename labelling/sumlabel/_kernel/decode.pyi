@@ -1,6 +1,6 @@
 from array import array
 
-from sumlabel._labels import Labels
+from sumlabel._kernel.labels import Labels
 
 def decode(labels: Labels) -> tuple[array[int], list[int]]: ...
 def pairs_with_sum(labels: Labels, isolate: int) -> list[tuple[int | str, int | str]]: ...

@@ -8,14 +8,14 @@ cimport cython
 from libc.stdint cimport UINT64_MAX, uint32_t
 from libc.stdlib cimport free
 
-from sumlabel._ids cimport NOWHERE, read_key
-from sumlabel._machine cimport with_room
-from sumlabel._sidon cimport sidon_of, sidon_rank
-from sumlabel._table cimport scramble, table_add, table_free, table_init, table_seek
+from sumlabel._kernel.ids cimport NOWHERE, read_key
+from sumlabel._kernel.machine cimport with_room
+from sumlabel._kernel.sidon cimport sidon_of, sidon_rank
+from sumlabel._kernel.table cimport scramble, table_add, table_free, table_init, table_seek
 
 from array import array
 
-from sumlabel._ids import show
+from sumlabel._kernel.ids import show
 from sumlabel.errors import InvalidLabelling
 
 cdef enum:

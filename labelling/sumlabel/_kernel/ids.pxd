@@ -2,8 +2,8 @@ cimport cython
 from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from sumlabel._machine cimport prefetch
-from sumlabel._table cimport Table, scramble, table_prefetch, table_seek
+from sumlabel._kernel.machine cimport prefetch
+from sumlabel._kernel.table cimport Table, scramble, table_prefetch, table_seek
 
 
 cdef enum:

@@ -8,9 +8,9 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
-from sumlabel._ids cimport NOWHERE, read_key
-from sumlabel._machine cimport with_room
-from sumlabel._sidon cimport sidon_of
+from sumlabel._kernel.ids cimport NOWHERE, read_key
+from sumlabel._kernel.machine cimport with_room
+from sumlabel._kernel.sidon cimport sidon_of
 
 import array
 

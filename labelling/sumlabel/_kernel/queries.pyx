@@ -2,14 +2,14 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from sumlabel._ids cimport NATURAL, NEGATIVE, NOWHERE, Key, number_key, read_key
-from sumlabel._labels cimport Labels
+from sumlabel._kernel.ids cimport NATURAL, NEGATIVE, NOWHERE, Key, number_key, read_key
+from sumlabel._kernel.labels cimport Labels
 
 from operator import index
 
-from sumlabel._ids import show
+from sumlabel._kernel.ids import show
 from sumlabel.errors import BadRequest, UnknownLabel, UnknownVertex
-from sumlabel.integer_rows import IntegerRows
+from sumlabel._kernel.integer_rows import IntegerRows
 
 cdef enum:
     RUN = 32  # Pairs whose cache misses are overlapped

@@ -11,7 +11,7 @@ from cpython cimport array
 from libc.stdint cimport UINT64_MAX
 from libc.string cimport memset
 
-from sumlabel._machine cimport free_block, grow_block
+from sumlabel._kernel.machine cimport free_block, grow_block
 
 import array
 import secrets

@@ -4,7 +4,7 @@ from libc.stdint cimport uint32_t
 from libc.stdlib cimport qsort
 from libc.string cimport memmove
 
-from sumlabel._machine cimport with_room
+from sumlabel._kernel.machine cimport with_room
 
 
 cdef struct Numbers:

@@ -9,12 +9,12 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8, PyUnicode_FromObject
 from libc.stdlib cimport free
 
-from sumlabel._machine cimport with_room
-from sumlabel._table cimport table_add, table_clear, table_discard, table_free, table_init
+from sumlabel._kernel.machine cimport with_room
+from sumlabel._kernel.table cimport table_add, table_clear, table_discard, table_free, table_init
 
 import reprlib
 
-from sumlabel._table import MULTIPLIER
+from sumlabel._kernel.table import MULTIPLIER
 from sumlabel.errors import BadRequest
 
 cdef uint64_t multiplier = MULTIPLIER
