@@ -93,7 +93,7 @@ def _check(config: Config) -> None:
     for address in config.listeners:
         check_exposure(address, config)
     if config.nats:
-        from sumlabeld.cluster.jetstream import credentials_of
+        from sumlabeld.store.cluster.jetstream import credentials_of
 
         credentials_of(config)
     else:
@@ -120,8 +120,8 @@ def _move(config: Config, source: Path | None, target: Path | None) -> None:
         raise BadConfig("give --nats, and one of --import-log and --export-log")
     import asyncio
 
-    from sumlabeld.cluster import jetstream, moving
     from sumlabeld.logs import configure_logging
+    from sumlabeld.store.cluster import jetstream, moving
 
     async def move() -> None:
         async with jetstream.connect(config) as cluster:

@@ -18,13 +18,13 @@ from sumlabel import SumlabelError
 from sumlabeld import systemd
 from sumlabeld.access import Credentials, check_exposure
 from sumlabeld.config import FIELDS, Config
-from sumlabeld.connection import Connections
+from sumlabeld.core.service import Service
+from sumlabeld.core.state import Feed
 from sumlabeld.errors import BadConfig
-from sumlabeld.feed import Feed
 from sumlabeld.heap import after_each_burst, trim_heap
-from sumlabeld.listeners import Listeners
 from sumlabeld.logs import configure_logging
-from sumlabeld.service import Service
+from sumlabeld.sockets.connection import Connections
+from sumlabeld.sockets.listeners import Listeners
 from sumlabeld.store.disk import Disk
 from sumlabeld.store.local import LocalStore
 
@@ -99,8 +99,8 @@ class Daemon:
 
     async def _join_cluster(self, stack: AsyncExitStack) -> Feed | None:
         """None if the daemon is told to stop while it waits for NATS."""
-        from sumlabeld.cluster import jetstream
-        from sumlabeld.cluster.store import ClusterStore
+        from sumlabeld.store.cluster import jetstream
+        from sumlabeld.store.cluster.store import ClusterStore
 
         async def join() -> Feed:
             # Of several addresses, one on the network serves the most clients.

@@ -10,9 +10,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from sumlabel_protocol import requests
-from sumlabeld.connection import Connections
 from sumlabeld.errors import CannotStart
 from sumlabeld.mqtt import Mqtt, SharedMqtt
+from sumlabeld.sockets.connection import Connections
 
 _REQUEST_BYTES = 8192
 

@@ -1,5 +1,5 @@
 from sumlabel_protocol.encodings import JSON
-from sumlabeld.admission import Admission, Room, Rooms
+from sumlabeld.sockets.admission import Admission, Room, Rooms
 
 
 def test_a_large_message_is_not_overtaken_by_small_ones_for_ever():

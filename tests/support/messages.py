@@ -10,8 +10,8 @@ from sumlabel_protocol import requests
 from sumlabel_protocol.errors import TooLarge
 from sumlabel_protocol.framing import Framer
 from sumlabel_protocol.replies import encode_reply
-from sumlabeld.feed import Feed
-from sumlabeld.queries import answer
+from sumlabeld.core.queries import answer
+from sumlabeld.core.state import Feed
 
 EXAMPLES = [
     {"op": "add", "vertex": "c", "neighbours": ["a", 7], "id": 1},

@@ -1,10 +1,10 @@
 """Serving a graph through an MQTT broker."""
 
 from sumlabel_protocol.addresses import Address
+from sumlabeld.core.service import Service
 from sumlabeld.mqtt.duty import Duty
 from sumlabeld.mqtt.shared import SharedMqtt
 from sumlabeld.mqtt.transport import Mqtt
-from sumlabeld.service import Service
 
 __all__ = ["Mqtt", "SharedMqtt", "mqtt_for"]
 

@@ -9,12 +9,12 @@ import aiomqtt
 
 from sumlabel_protocol.addresses import Address
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
+from sumlabeld.core.service import Service
 from sumlabeld.mqtt.broker import BrokerConnection
 from sumlabeld.mqtt.duty import Duty
 from sumlabeld.mqtt.inbox import Inbox
 from sumlabeld.mqtt.message import Message
 from sumlabeld.mqtt.outbox import BACKLOG_POLL_SECONDS, Outbox
-from sumlabeld.service import Service
 
 _GOODBYE_SECONDS = 2
 

@@ -10,7 +10,7 @@ from sumlabel_protocol.encodings import JSON
 from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
 from sumlabel_protocol.replies import Outcome, encode_reply
 from sumlabel_protocol.topics import Topics
-from sumlabeld.feed import Feed, encode_change
+from sumlabeld.core.state import Feed, encode_change
 from sumlabeld.mqtt.broker import BrokerConnection
 from sumlabeld.mqtt.delivery import Delivery
 

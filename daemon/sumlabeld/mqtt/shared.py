@@ -3,10 +3,10 @@
 import asyncio
 
 from sumlabel_protocol.addresses import Address
+from sumlabeld.core.service import Service
 from sumlabeld.mqtt.duty import Duty
 from sumlabeld.mqtt.transport import Mqtt
 from sumlabeld.replica import Replica
-from sumlabeld.service import Service
 
 _POLL_SECONDS = 0.05
 _GOODBYE_SECONDS = 2

@@ -8,9 +8,9 @@ import aiomqtt
 import structlog
 
 from sumlabel_protocol.addresses import Address
+from sumlabeld.core.service import Service
 from sumlabeld.mqtt.duty import Duty
 from sumlabeld.mqtt.link import Link
-from sumlabeld.service import Service
 
 log = structlog.get_logger()
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from sumlabeld.cluster import jetstream
 from sumlabeld.config import Config
+from sumlabeld.store.cluster import jetstream
 from support.clusters import ask, writer_among
 from support.daemons import PATIENCE, run
 

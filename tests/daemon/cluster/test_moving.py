@@ -4,9 +4,9 @@ import pytest
 
 from sumlabel_client import connect_sync
 from sumlabel_protocol.log.replay import replay
-from sumlabeld.cluster import jetstream, moving
-from sumlabeld.cluster.stream import Stream
 from sumlabeld.config import Config
+from sumlabeld.store.cluster import jetstream, moving
+from sumlabeld.store.cluster.stream import Stream
 from support.clusters import labelling_of, writer_among
 from support.daemons import run
 from support.streams import random_stream, state_of

@@ -6,10 +6,10 @@ import pytest
 from sumlabel.settings import Settings
 from sumlabel_protocol.errors import NewerFormat
 from sumlabel_protocol.log.records import Header
-from sumlabeld.cluster import jetstream
-from sumlabeld.cluster.stream import HEADER_POSITION, Group, Overtaken, Part, Reader, Start, Stream
 from sumlabeld.config import Config
 from sumlabeld.errors import DamagedStream
+from sumlabeld.store.cluster import jetstream
+from sumlabeld.store.cluster.stream import HEADER_POSITION, Group, Overtaken, Part, Reader, Start, Stream
 
 START = Start(1, Header(settings=Settings()))
 LONG = [msgspec.msgpack.encode(bytes([byte]) * 3000) for byte in range(3)]

@@ -13,10 +13,10 @@ import pytest
 from sumlabel_client import ConnectionFailed, connect_sync
 from sumlabeld.access import Credentials
 from sumlabeld.config import Config
-from sumlabeld.feed import Feed
+from sumlabeld.core.service import Service
+from sumlabeld.core.state import Feed
 from sumlabeld.mqtt import mqtt_for
 from sumlabeld.mqtt.inbox import HELD_BYTES
-from sumlabeld.service import Service
 from sumlabeld.store.disk import Disk
 from sumlabeld.store.local import LocalStore
 from support.brokers import needs_mosquitto

@@ -17,8 +17,8 @@ from nats.js.errors import APIError, NotFoundError
 
 from sumlabel_protocol.errors import NewerFormat, Unavailable
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header, encode_group, split_group
-from sumlabeld.cluster.jetstream import JetStream, asking
 from sumlabeld.errors import DamagedStream
+from sumlabeld.store.cluster.jetstream import JetStream, asking
 
 T = TypeVar("T")
 

@@ -19,7 +19,7 @@ from sumlabel_protocol import requests
 from sumlabel_protocol.errors import NotWriter
 from sumlabel_protocol.log.records import encode_change
 from sumlabel_protocol.replies import Outcome
-from sumlabeld.feed import Feed
+from sumlabeld.core.state import Feed
 
 log = structlog.get_logger()
 

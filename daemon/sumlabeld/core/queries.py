@@ -13,7 +13,7 @@ from sumlabel_protocol import requests
 from sumlabel_protocol.errors import Unavailable
 from sumlabel_protocol.log.records import encode_group
 from sumlabel_protocol.replies import ClusterStats, Outcome, Page
-from sumlabeld.feed import Feed
+from sumlabeld.core.state import Feed
 
 Later: TypeAlias = Coroutine[Any, Any, Outcome]
 

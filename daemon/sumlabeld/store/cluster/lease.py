@@ -12,7 +12,7 @@ import msgspec
 from nats.js.errors import KeyNotFoundError, KeyWrongLastSequenceError
 
 from sumlabel_protocol.errors import Unavailable
-from sumlabeld.cluster.jetstream import JetStream, asking
+from sumlabeld.store.cluster.jetstream import JetStream, asking
 
 _KEY = "writer"
 

@@ -18,9 +18,9 @@ from sumlabel_protocol.addresses import Address, default_address
 from sumlabeld import systemd
 from sumlabeld.access import check_exposure
 from sumlabeld.config import Config
-from sumlabeld.connection import Connection, Connections
+from sumlabeld.core.service import Service
 from sumlabeld.errors import CannotStart
-from sumlabeld.service import Service
+from sumlabeld.sockets.connection import Connection, Connections
 
 log = structlog.get_logger()
 

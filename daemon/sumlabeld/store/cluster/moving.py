@@ -13,13 +13,13 @@ from sumlabel_protocol.log.records import FORMAT_VERSION, Header, epoch_of
 from sumlabel_protocol.log.replay import Replay, replay_existing
 from sumlabel_protocol.log.snapshot import encode_snapshot
 from sumlabel_protocol.log.verify import verify
-from sumlabeld.cluster.history import apply_group
-from sumlabeld.cluster.jetstream import JetStream
-from sumlabeld.cluster.snapshots import SnapshotBucket
-from sumlabeld.cluster.stream import HEADER_POSITION, Group, Overtaken, Reader, Start, Stream
 from sumlabeld.config import Config
 from sumlabeld.errors import BadConfig
 from sumlabeld.store.appender import Appender
+from sumlabeld.store.cluster.history import apply_group
+from sumlabeld.store.cluster.jetstream import JetStream
+from sumlabeld.store.cluster.snapshots import SnapshotBucket
+from sumlabeld.store.cluster.stream import HEADER_POSITION, Group, Overtaken, Reader, Start, Stream
 from sumlabeld.store.disk import Disk
 
 _GROUP_BYTES = 512 * 1024

@@ -7,9 +7,9 @@ from typing import Any
 
 from sumlabeld.access import Credentials
 from sumlabeld.config import Config
-from sumlabeld.feed import Feed
-from sumlabeld.snapshots import Snapshots
-from sumlabeld.writer import Writer
+from sumlabeld.core.snapshots import Snapshots
+from sumlabeld.core.state import Feed
+from sumlabeld.core.writer import Writer
 
 
 class Service:

@@ -12,14 +12,14 @@ from sumlabel.image import Image
 from sumlabel_protocol.errors import NotWriter, Unavailable
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header
 from sumlabel_protocol.replies import Page
-from sumlabeld.cluster.history import History, apply_group, news_in
-from sumlabeld.cluster.jetstream import JetStream, asking, patiently
-from sumlabeld.cluster.lease import Lease
-from sumlabeld.cluster.snapshots import SnapshotBucket
-from sumlabeld.cluster.stream import Group, Overtaken, Reader, Start, Stream
 from sumlabeld.config import Config
 from sumlabeld.errors import CannotStart, DamagedStream
 from sumlabeld.replica import Advance, Standing
+from sumlabeld.store.cluster.history import History, apply_group, news_in
+from sumlabeld.store.cluster.jetstream import JetStream, asking, patiently
+from sumlabeld.store.cluster.lease import Lease
+from sumlabeld.store.cluster.snapshots import SnapshotBucket
+from sumlabeld.store.cluster.stream import Group, Overtaken, Reader, Start, Stream
 
 log = structlog.get_logger()
 

@@ -7,7 +7,7 @@ import structlog
 
 from sumlabel.image import Image
 from sumlabel_protocol.errors import Unavailable
-from sumlabeld.feed import Feed
+from sumlabeld.core.state import Feed
 
 log = structlog.get_logger()
 

@@ -13,11 +13,11 @@ from sumlabel_protocol.errors import TooLarge, Unauthorized, Unavailable
 from sumlabel_protocol.framing import Framer
 from sumlabel_protocol.replies import Outcome, encode_reply
 from sumlabel_protocol.requests import Envelope, open_envelope
-from sumlabeld.admission import FREE_BYTES, Admission, Rooms
-from sumlabeld.feed import encode_change
-from sumlabeld.outgoing import Outgoing
-from sumlabeld.service import Service
-from sumlabeld.session import Session
+from sumlabeld.core.service import Service
+from sumlabeld.core.session import Session
+from sumlabeld.core.state import encode_change
+from sumlabeld.sockets.admission import FREE_BYTES, Admission, Rooms
+from sumlabeld.sockets.outgoing import Outgoing
 
 log = structlog.get_logger()
 

@@ -10,9 +10,9 @@ from sumlabel_protocol import requests
 from sumlabel_protocol.errors import Unauthorized
 from sumlabel_protocol.replies import Outcome
 from sumlabel_protocol.requests import Envelope
-from sumlabeld.queries import Later, answer
-from sumlabeld.service import Service
-from sumlabeld.writer import Job, Lane
+from sumlabeld.core.queries import Later, answer
+from sumlabeld.core.service import Service
+from sumlabeld.core.writer import Job, Lane
 
 E = TypeVar("E", bound=Envelope)
 

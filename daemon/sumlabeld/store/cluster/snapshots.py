@@ -15,8 +15,8 @@ from sumlabel_protocol.errors import HistoryGone
 from sumlabel_protocol.log.frames import BrokenFrame
 from sumlabel_protocol.log.snapshot import decode_snapshot, encode_snapshot
 from sumlabel_protocol.replies import Page
-from sumlabeld.cluster.jetstream import REQUEST_SECONDS, JetStream, asking
 from sumlabeld.errors import DamagedStream
+from sumlabeld.store.cluster.jetstream import REQUEST_SECONDS, JetStream, asking
 
 log = structlog.get_logger()
 

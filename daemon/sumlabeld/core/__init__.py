@@ -1,0 +1,1 @@
+"""What the daemon does with a request, whichever transport brought it."""

@@ -1,0 +1,1 @@
+"""Serving a graph on Unix, TCP and TLS sockets."""
