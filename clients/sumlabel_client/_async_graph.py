@@ -13,7 +13,7 @@ from sumlabel import Added, AddedMany, Change, Changed, Stats, Vertex
 from sumlabel_client import _batches
 from sumlabel_client._encode import as_list, drawn_arrivals, drawn_pairs
 from sumlabel_client._follow import follow, read_epoch
-from sumlabel_client._link import Link, Reply, make_link
+from sumlabel_client._links.base import Link, Reply, make_link
 from sumlabel_client._mirror import Mirror, SyncMirror
 from sumlabel_client._replication import Replication
 from sumlabel_client._target import ConnectionFailed, Target

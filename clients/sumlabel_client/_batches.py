@@ -11,7 +11,7 @@ import msgspec
 
 from sumlabel import AddedMany, ItemError, Refusal
 from sumlabel_client._encode import encode_items, with_plain_neighbours
-from sumlabel_client._link import Link, Reply
+from sumlabel_client._links.base import Link, Reply
 from sumlabel_protocol import requests
 from sumlabel_protocol.encodings import MESSAGE_LIMIT
 from sumlabel_protocol.errors import TooLarge

@@ -9,7 +9,7 @@ from functools import partial
 import msgspec
 
 from sumlabel import BadRequest, Change, Labelling
-from sumlabel_client._link import Link, Reply
+from sumlabel_client._links.base import Link, Reply
 from sumlabel_client._target import ConnectionFailed
 from sumlabel_protocol import requests
 from sumlabel_protocol.encodings import encoding_of

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar, cast
 
 from sumlabel import Change, Labelling
 from sumlabel_client._background import Background
-from sumlabel_client._link import Link
+from sumlabel_client._links.base import Link
 from sumlabel_client._replication import Replication
 from sumlabel_client._target import ConnectionFailed
 

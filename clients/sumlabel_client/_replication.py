@@ -6,7 +6,7 @@ from contextlib import aclosing, suppress
 
 from sumlabel import Change, InvalidLabelling, Labelling, SumlabelError
 from sumlabel_client._follow import RETRY_SECONDS, follow, read_labelling
-from sumlabel_client._link import Link
+from sumlabel_client._links.base import Link
 from sumlabel_client._target import ConnectionFailed
 from sumlabel_protocol.errors import HistoryGone, Unavailable
 

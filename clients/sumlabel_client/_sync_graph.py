@@ -12,9 +12,9 @@ from sumlabel import Added, AddedMany, Change, Changed, Refusal, Stats, Vertex
 from sumlabel_client import _batches
 from sumlabel_client._async_graph import AsyncGraph
 from sumlabel_client._background import Background
-from sumlabel_client._direct import DirectConnection
 from sumlabel_client._encode import as_list, drawn_arrivals, drawn_pairs
-from sumlabel_client._link import Reply, make_link
+from sumlabel_client._links.base import Reply, make_link
+from sumlabel_client._links.direct import DirectConnection
 from sumlabel_client._mirror import SyncMirror
 from sumlabel_client._target import ConnectionFailed, Target
 from sumlabel_protocol import requests

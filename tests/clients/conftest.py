@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from sumlabel_client import _link
+from sumlabel_client._links import base
 from support.brokers import Broker
 from support.clients import open_client
 from support.daemons import Daemon, free_port
@@ -27,7 +27,7 @@ def client(request):
 @pytest.fixture
 def tidy(caplog, monkeypatch):
     """Fails a test that leaves a client's thread, task or socket behind, or an error that nobody retrieved."""
-    monkeypatch.setattr(_link, "_LONGEST_PAUSE", 0.1)  # This only shortens the tests that restart a daemon.
+    monkeypatch.setattr(base, "_LONGEST_PAUSE", 0.1)  # This only shortens the tests that restart a daemon.
     gc.collect(1)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResourceWarning)

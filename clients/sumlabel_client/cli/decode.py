@@ -69,7 +69,7 @@ def decode(
 def _decode_file(
     path: str, encoding: str | None, format: str | None, output: Path | None, as_json: bool
 ) -> None:
-    from sumlabel_client._writers import write_graph
+    from sumlabel_client._tools.writers import write_graph
 
     if output is None and as_json:
         if format not in (None, "node-link"):

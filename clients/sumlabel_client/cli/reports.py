@@ -26,7 +26,7 @@ from sumlabel_client.readers import ReadOptions
 
 if TYPE_CHECKING:
     from sumlabel.toolbox import Bound, LabelledGraph, Storage
-    from sumlabel_client._sizes import Bytes
+    from sumlabel_client._tools.sizes import Bytes
 
 
 @click.command()
@@ -43,7 +43,7 @@ def storage(source: str, labelled: bool, recipe: Recipe, options: ReadOptions, a
     Example: sumlabel storage edges.csv --order degeneracy
     """
     from sumlabel import toolbox
-    from sumlabel_client._sizes import measure
+    from sumlabel_client._tools.sizes import measure
 
     labelling = labelling_in(source, options, recipe, labelled)
     found = toolbox.storage(_with_graph(labelling))
@@ -75,16 +75,16 @@ def draw(
 
     Example: sumlabel draw edges.csv -o edges.svg
     """
-    from sumlabel_client import _drawing
+    from sumlabel_client._tools import drawing
 
     format = output.suffix.lower().removeprefix(".")
     if format not in ("svg", "png"):
         raise click.BadParameter("the name must end in .svg or .png", param_hint="--output")
-    _drawing.require_matplotlib()
+    drawing.require_matplotlib()
     subject = _with_graph(labelling_in(source, options, recipe, labelled))
     if not subject.labels:
         raise click.UsageError("the graph is empty, so there is nothing to draw")
-    picture = _drawing.draw(subject, format)
+    picture = drawing.draw(subject, format)
     output.write_bytes(picture.content)
     if picture.lacks_letters:
         warn("the font lacks letters of some ids; an .svg leaves them to its viewer")

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import networkx
 
     from sumlabel.toolbox import LabelledGraph
-    from sumlabel_client._label_files import LabelFile
+    from sumlabel_client._tools.label_files import LabelFile
 
 # The readers say what is wrong with a path. This type is for the shell's completion.
 INPUT = click.Path(readable=False, allow_dash=True)
@@ -113,7 +113,7 @@ def graph_in(source: str, options: ReadOptions, directed: bool = False) -> netwo
 
 
 def labels_in(path: str, encoding: str | None) -> LabelFile:
-    from sumlabel_client._label_files import read_labels
+    from sumlabel_client._tools.label_files import read_labels
 
     if is_folder(path):
         raise click.UsageError(

@@ -232,9 +232,9 @@ class Link(ABC):
 def make_link(target: Target, wants_changes: bool = False) -> Link:
     """A link over the transport that the target's address names. It connects when it is first needed."""
     if target.addresses[0].is_broker:
-        from sumlabel_client._mqtt_link import MqttLink
+        from sumlabel_client._links.mqtt import MqttLink
 
         return MqttLink(target, wants_changes)
-    from sumlabel_client._socket_link import SocketLink
+    from sumlabel_client._links.socket import SocketLink
 
     return SocketLink(target, wants_changes)

@@ -12,8 +12,8 @@ from matplotlib.patches import FancyBboxPatch
 from matplotlib.textpath import TextToPath
 
 from sumlabel.toolbox import LabelledGraph
-from sumlabel_client._drawing._colours import FAINT, INK, LINE, SUM, SUM_FILL, VERTEX, VERTEX_FILL
-from sumlabel_client._drawing._layout import Points, edge_ends, place_sums, place_vertices
+from sumlabel_client._tools.drawing.colours import FAINT, INK, LINE, SUM, SUM_FILL, VERTEX, VERTEX_FILL
+from sumlabel_client._tools.drawing.layout import Points, edge_ends, place_sums, place_vertices
 
 _LABEL_POINTS, _SUM_POINTS, _NAME_POINTS = 11, 9.5, 8
 _LONGEST_TEXT = 20

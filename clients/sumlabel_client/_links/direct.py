@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from sumlabel_client._encode import encode
-from sumlabel_client._greeting import check_greeted, decode_reply, greeting, reply_size
+from sumlabel_client._links.greeting import check_greeted, decode_reply, greeting, reply_size
 from sumlabel_client._target import Target
 from sumlabel_protocol.addresses import Address
 from sumlabel_protocol.encodings import MESSAGE_LIMIT, MSGPACK

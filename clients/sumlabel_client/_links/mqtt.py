@@ -7,7 +7,7 @@ from contextlib import suppress
 from paho.mqtt.client import MQTTMessage
 
 from sumlabel import BadRequest
-from sumlabel_client._link import Link, Pending, Reply
+from sumlabel_client._links.base import Link, Pending, Reply
 from sumlabel_client._mqtt_client import MqttClient
 from sumlabel_client._target import Target
 from sumlabel_protocol.addresses import DEFAULT_GRAPH

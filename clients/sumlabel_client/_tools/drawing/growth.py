@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from sumlabel import orders
 from sumlabel.toolbox import LabelledGraph
 from sumlabel.toolbox._theorems import count_before_switch
-from sumlabel_client._drawing._colours import FAINT, INK, LINE, SUM, SUM_FILL, VERTEX
+from sumlabel_client._tools.drawing.colours import FAINT, INK, LINE, SUM, SUM_FILL, VERTEX
 
 _MOST_POINTS = 3000
 
