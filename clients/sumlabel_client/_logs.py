@@ -9,14 +9,14 @@ from pathlib import Path
 from sumlabel import Change, Labelling, SumlabelError
 from sumlabel.difference import apply_and_compare
 from sumlabel_client._publish import Item
+from sumlabel_host.errors import DamagedLog
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.history import read_history
+from sumlabel_host.log.replay import Replay, require_log
+from sumlabel_host.log.verify import verify
 from sumlabel_protocol import requests
-from sumlabel_protocol.errors import DamagedLog
-from sumlabel_protocol.log import folder as files
 from sumlabel_protocol.log.frames import BrokenFrame
-from sumlabel_protocol.log.history import read_history
 from sumlabel_protocol.log.records import decode_record
-from sumlabel_protocol.log.replay import Replay, require_log
-from sumlabel_protocol.log.verify import verify
 
 _POLL_SECONDS = 0.1
 _PAGE_BYTES = 1024 * 1024

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sumlabel import BadRequest, SumlabelError
-from sumlabel_protocol.addresses import Address, BadAddress, default_address, parse_address
+from sumlabel_host.paths import default_address, local_address
+from sumlabel_protocol.addresses import Address, BadAddress
 
 FAILOVER_SECONDS = 5
 """With several daemons to choose from, one that is silent for this long is left for the next."""
@@ -83,7 +84,7 @@ def _parse_all(address: str | Sequence[str]) -> list[Address]:
     urls = re.split(r",(?=\s*(?:unix:|\w+://))", address) if isinstance(address, str) else address
     if not isinstance(urls, Sequence) or not urls or not all(isinstance(url, str) for url in urls):
         raise BadAddress("an address is text, such as unix:PATH or tcp://HOST:PORT, or a list of them")
-    return list(dict.fromkeys(parse_address(url.strip()) for url in urls))
+    return list(dict.fromkeys(local_address(url.strip()) for url in urls))
 
 
 def _reason(error: BaseException) -> str:

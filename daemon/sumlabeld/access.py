@@ -8,8 +8,8 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sumlabel_host.secrets import Access, read_password, read_tokens, tls_context
 from sumlabel_protocol.addresses import Address
-from sumlabel_protocol.secrets import Access, read_password, read_tokens, tls_context
 from sumlabeld.config import Config
 from sumlabeld.errors import BadConfig
 

@@ -10,8 +10,9 @@ from typing import Any
 import click
 
 from sumlabel import SumlabelError
-from sumlabel_protocol.errors import DamagedLog, NewerFormat
-from sumlabel_protocol.secrets import BadSecretFile
+from sumlabel_host.errors import DamagedLog
+from sumlabel_host.secrets import BadSecretFile
+from sumlabel_protocol.errors import NewerFormat
 from sumlabeld.config import FIELDS, Config, choices_of, load_config
 from sumlabeld.errors import BadConfig, DamagedStream
 
@@ -86,8 +87,8 @@ def main(
 
 
 def _check(config: Config) -> None:
+    from sumlabel_host.log.recovery import stored_settings
     from sumlabeld.access import Credentials, check_exposure
-    from sumlabeld.store.recovery import stored_settings
 
     Credentials.load(config)
     for address in config.listeners:
@@ -102,8 +103,8 @@ def _check(config: Config) -> None:
 
 
 def _repair(config: Config, yes: bool) -> None:
-    from sumlabeld.store.disk import Disk
-    from sumlabeld.store.repair import plan_repair
+    from sumlabel_host.log.disk import Disk
+    from sumlabel_host.log.repair import plan_repair
 
     with Disk(config.folder, create=False) as disk:
         plan = plan_repair(config.folder)

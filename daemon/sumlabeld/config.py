@@ -13,8 +13,8 @@ from msgspec import Meta
 
 from sumlabel.continuation import LARGEST_PRIME
 from sumlabel.settings import LARGEST_SEARCH_LIMIT, IsolateMode, Settings, Strategy, UnknownNeighbours
-from sumlabel_protocol import addresses
-from sumlabel_protocol.addresses import Address, BadAddress, parse_address
+from sumlabel_host.paths import default_data, local_address
+from sumlabel_protocol.addresses import Address, BadAddress, check_graph_name, parse_address
 from sumlabel_protocol.text import LineDecoder, UndecodableText
 from sumlabeld.errors import BadConfig
 
@@ -126,11 +126,11 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, rename="kebab"):
 
     @property
     def folder(self) -> Path:
-        return Path(self.data).expanduser() if self.data else addresses.default_data(self.graph)
+        return Path(self.data).expanduser() if self.data else default_data(self.graph)
 
     @property
     def listeners(self) -> list[Address]:
-        return [parse_address(url) for url in self.listen]
+        return [local_address(url) for url in self.listen]
 
     @property
     def broker(self) -> Address | None:
@@ -222,7 +222,7 @@ def choices_of(key: str) -> list[str]:
 
 
 def _check_together(config: Config) -> None:
-    addresses.check_graph_name(config.graph)
+    check_graph_name(config.graph)
     for address in config.listeners:
         if address.is_broker:
             raise BadConfig(f"listen: {address} is a broker, which goes under mqtt")

@@ -15,6 +15,7 @@ import structlog
 import uvloop
 
 from sumlabel import SumlabelError
+from sumlabel_host.log.disk import Disk
 from sumlabeld import systemd
 from sumlabeld.access import Credentials, check_exposure
 from sumlabeld.config import FIELDS, Config
@@ -25,7 +26,6 @@ from sumlabeld.heap import after_each_burst, trim_heap
 from sumlabeld.logs import configure_logging
 from sumlabeld.sockets.connection import Connections
 from sumlabeld.sockets.listeners import Listeners
-from sumlabeld.store.disk import Disk
 from sumlabeld.store.local import LocalStore
 
 log = structlog.get_logger()

@@ -7,14 +7,6 @@ class BadConfig(SumlabelError):
     """The settings are wrong, so starting again with the same ones cannot help."""
 
 
-class CannotStart(SumlabelError):
-    """Something that the daemon needs is taken or out of reach."""
-
-
-class StoreFailed(SumlabelError):
-    """Nobody can tell any longer what is stored, so the daemon must stop and read it again."""
-
-
 class DamagedStream(SumlabelError):
     """A cluster's stream is not what was written."""
 

@@ -9,8 +9,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
+from sumlabel_host.errors import CannotStart
 from sumlabel_protocol import requests
-from sumlabeld.errors import CannotStart
 from sumlabeld.mqtt import Mqtt, SharedMqtt
 from sumlabeld.sockets.connection import Connections
 

@@ -1,9 +1,7 @@
-"""Addresses of daemons and brokers, and where a daemon lives when it is told nothing."""
+"""Addresses of daemons and brokers."""
 
-import os
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from sumlabel.errors import SumlabelError
@@ -45,8 +43,7 @@ def parse_address(text: str) -> Address:
     """Raises BadAddress, with a message that never repeats a password."""
     if text.startswith("unix:"):
         if (path := text.removeprefix("unix:").removeprefix("//")) and "\0" not in path:
-            # Unlike Path.expanduser, this leaves the name of an unknown user as it is.
-            return Address("unix", path=os.path.expanduser(path))  # noqa: PTH111
+            return Address("unix", path=path)
     elif re.search(r":.*@", text.partition("://")[2] or text, re.DOTALL):
         raise BadAddress("an address must hold no password, which others could see: use a password file")
     elif address := _parse_url(text):
@@ -82,17 +79,3 @@ def check_graph_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}", name):
         raise BadAddress(f"{name!r} cannot name a graph: use up to 64 letters, digits and the signs _ . -")
     return name
-
-
-def default_data(graph: str) -> Path:
-    return _state_folder() / graph
-
-
-def default_address(graph: str = DEFAULT_GRAPH) -> Address:
-    runtime = os.environ.get("XDG_RUNTIME_DIR")
-    socket = Path(runtime, "sumlabel", f"{graph}.sock") if runtime else _state_folder() / f".{graph}.sock"
-    return Address("unix", path=str(socket))
-
-
-def _state_folder() -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "sumlabel"

@@ -1,6 +1,4 @@
-"""The refusals that only a daemon gives, and the ways in which a stream or a log can be broken."""
-
-from pathlib import Path
+"""The refusals that only a daemon gives, and a format that this release cannot read."""
 
 from sumlabel.errors import Refusal, SumlabelError
 
@@ -35,21 +33,6 @@ class HistoryGone(Refusal):
     """The log does not hold the changes that follow the given one. Start again from a snapshot."""
 
     code = "history_gone"
-
-
-class NoLog(SumlabelError):
-    """A folder holds no label log, or cannot be read."""
-
-
-class DamagedLog(SumlabelError):
-    """A file of the log is not what was written."""
-
-    def __init__(self, path: Path, offset: int, cause: str) -> None:
-        self.path, self.offset, self.cause = path, offset, cause
-        super().__init__(
-            f"{path} is damaged at offset {offset}: {cause}. Restore a backup, "
-            f"or see what a repair would drop with: sumlabeld --data {path.parent} --repair"
-        )
 
 
 class NewerFormat(SumlabelError):

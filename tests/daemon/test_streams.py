@@ -7,7 +7,7 @@ import pytest
 
 from sumlabel_client import connect_sync
 from sumlabel_client.readers import read_graph
-from sumlabel_protocol.log.replay import replay
+from sumlabel_host.log.replay import replay
 from support.streams import assert_decodes_to, graph_of, non_edges, read_labels, read_stream
 from support.wire import Wire
 

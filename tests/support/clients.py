@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from sumlabel_client import connect, connect_sync
 from sumlabel_client.cli import main
-from sumlabel_protocol.log.replay import replay_existing
+from sumlabel_host.log.replay import replay_existing
 from support.daemons import PATIENCE
 from support.streams import state_of
 

@@ -1,6 +1,6 @@
 """A file layer that knows what is durable, for the real store to run on.
 
-It stands in for the `os` module of sumlabeld.store.disk. The real folder plays the page cache, and the layer
+It stands in for the `os` module of sumlabel_host.log.disk. The real folder plays the page cache, and the layer
 keeps beside it what the disk holds and what has not reached it yet.
 """
 

@@ -6,10 +6,11 @@ from contextlib import suppress
 import msgpack
 
 from sumlabel import InvalidLabelling
-from sumlabel_protocol.errors import DamagedLog, HistoryGone, NewerFormat
-from sumlabel_protocol.log.history import read_history
-from sumlabel_protocol.log.replay import replay
-from sumlabel_protocol.log.verify import verify
+from sumlabel_host.errors import DamagedLog
+from sumlabel_host.log.history import read_history
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.verify import verify
+from sumlabel_protocol.errors import HistoryGone, NewerFormat
 from support.logs import Story, framed, frames_of, whole_state
 
 STORY = Story(16, seed=3)

@@ -10,8 +10,8 @@ from sumlabel import InvalidLabelling, Labelling
 from sumlabel.image import Image
 from sumlabel.settings import Settings
 from sumlabel.toolbox import LabelledGraph
+from sumlabel_host.log.folder import SEGMENT, SNAPSHOT, list_files
 from sumlabel_protocol.document import to_document
-from sumlabel_protocol.log.folder import SEGMENT, SNAPSHOT, list_files
 from sumlabel_protocol.log.snapshot import encode_snapshot
 
 

@@ -10,7 +10,7 @@ import click
 from sumlabel_client._async_graph import AsyncGraph
 from sumlabel_client._sync_graph import SyncGraph
 from sumlabel_client._target import Target
-from sumlabel_protocol.secrets import read_password, read_tokens, tls_context
+from sumlabel_host.secrets import read_password, read_tokens, tls_context
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

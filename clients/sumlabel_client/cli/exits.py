@@ -11,7 +11,8 @@ import click
 from sumlabel import Refusal, SumlabelError
 from sumlabel_client._target import ConnectionFailed
 from sumlabel_client.cli.output import warn
-from sumlabel_protocol.errors import DamagedLog, NewerFormat
+from sumlabel_host.errors import DamagedLog
+from sumlabel_protocol.errors import NewerFormat
 
 NOT_ADJACENT, BAD_INPUT, REFUSED, NO_CONNECTION, DAMAGED = 1, 2, 3, 4, 5
 

@@ -21,8 +21,8 @@ from sumlabel_client.cli.output import (
     warn,
 )
 from sumlabel_client.cli.sending import send
-from sumlabel_protocol.log import verify as verifying
-from sumlabel_protocol.log.replay import replay_existing
+from sumlabel_host.log import verify as verifying
+from sumlabel_host.log.replay import replay_existing
 
 _folder = click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
 

@@ -16,7 +16,7 @@ from sumlabel.orders import Order
 from sumlabel.settings import IsolateMode, Strategy
 from sumlabel_client.cli.output import counted, warn
 from sumlabel_client.readers import ReadOptions, read_graph
-from sumlabel_protocol.log.replay import replay_existing
+from sumlabel_host.log.replay import replay_existing
 
 if TYPE_CHECKING:
     import networkx

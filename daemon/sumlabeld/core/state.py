@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator
 import msgspec
 
 from sumlabel import Change, Labelling
+from sumlabel_host.log.history import check_epoch, from_another_log, take_page
 from sumlabel_protocol.encodings import Encoding
-from sumlabel_protocol.log.history import check_epoch, from_another_log, take_page
 from sumlabel_protocol.log.records import epoch_of
 from sumlabeld.replica import Replica
 from sumlabeld.store import Store

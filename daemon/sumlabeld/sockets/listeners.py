@@ -14,12 +14,13 @@ from pathlib import Path
 
 import structlog
 
-from sumlabel_protocol.addresses import Address, default_address
+from sumlabel_host.errors import CannotStart
+from sumlabel_host.paths import default_address
+from sumlabel_protocol.addresses import Address
 from sumlabeld import systemd
 from sumlabeld.access import check_exposure
 from sumlabeld.config import Config
 from sumlabeld.core.service import Service
-from sumlabeld.errors import CannotStart
 from sumlabeld.sockets.connection import Connection, Connections
 
 log = structlog.get_logger()

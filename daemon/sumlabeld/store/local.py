@@ -8,18 +8,19 @@ import structlog
 
 from sumlabel import Labelling, Stats
 from sumlabel.image import Image
-from sumlabel_protocol.errors import DamagedLog, HistoryGone, NoLog, Unavailable
-from sumlabel_protocol.log import folder as files
-from sumlabel_protocol.log.history import read_history
-from sumlabel_protocol.log.replay import replay
+from sumlabel_host.errors import DamagedLog, NoLog
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.appender import Appender
+from sumlabel_host.log.disk import Disk
+from sumlabel_host.log.history import read_history
+from sumlabel_host.log.recovery import cut, remove_leftovers
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.retention import prune
+from sumlabel_protocol.errors import HistoryGone, Unavailable
 from sumlabel_protocol.log.snapshot import encode_snapshot
 from sumlabel_protocol.replies import Page
 from sumlabeld.config import Config
-from sumlabeld.store.appender import Appender
-from sumlabeld.store.disk import Disk
 from sumlabeld.store.policy import SnapshotPolicy
-from sumlabeld.store.recovery import cut, remove_leftovers
-from sumlabeld.store.retention import prune
 
 log = structlog.get_logger()
 

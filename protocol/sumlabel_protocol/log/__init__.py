@@ -1,1 +1,1 @@
-"""The label log: its format, and reading it. Only the daemon writes it. docs/log-format.md describes the bytes."""
+"""The label log's format, which docs/log-format.md describes: frames, the records in them, and snapshots."""

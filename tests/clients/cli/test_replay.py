@@ -7,7 +7,7 @@ import pytest
 
 from sumlabel import SumGraph
 from sumlabel_client import connect_sync
-from sumlabel_protocol.log import folder as files
+from sumlabel_host.log import folder as files
 from support.clients import mostly, stored, sumlabel
 from support.daemons import PATIENCE, wait_until
 from support.running_command import Running

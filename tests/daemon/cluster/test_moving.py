@@ -3,7 +3,7 @@
 import pytest
 
 from sumlabel_client import connect_sync
-from sumlabel_protocol.log.replay import replay
+from sumlabel_host.log.replay import replay
 from sumlabeld.config import Config
 from sumlabeld.store.cluster import jetstream, moving
 from sumlabeld.store.cluster.stream import Stream

@@ -11,13 +11,13 @@ import paho.mqtt.client as paho
 import pytest
 
 from sumlabel_client import ConnectionFailed, connect_sync
+from sumlabel_host.log.disk import Disk
 from sumlabeld.access import Credentials
 from sumlabeld.config import Config
 from sumlabeld.core.service import Service
 from sumlabeld.core.state import Feed
 from sumlabeld.mqtt import mqtt_for
 from sumlabeld.mqtt.inbox import HELD_BYTES
-from sumlabeld.store.disk import Disk
 from sumlabeld.store.local import LocalStore
 from support.brokers import needs_mosquitto
 from support.daemons import PATIENCE, wait_until

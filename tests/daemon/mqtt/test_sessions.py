@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from sumlabel_client import ConnectionFailed, connect, connect_sync
-from sumlabel_protocol.log.replay import replay
+from sumlabel_host.log.replay import replay
 from support.brokers import needs_mosquitto
 from support.mqtt import Peer, arrivals, ask, exact_labels, full_disk, stored_labels, wait_for_vertices
 from support.proxy import Proxy

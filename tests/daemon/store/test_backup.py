@@ -9,8 +9,9 @@ from itertools import count, islice
 import pytest
 
 from sumlabel_client._logs import BackupFailed, back_up, tail
-from sumlabel_protocol.errors import DamagedLog, HistoryGone, NoLog
-from sumlabel_protocol.log.verify import verify
+from sumlabel_host.errors import DamagedLog, NoLog
+from sumlabel_host.log.verify import verify
+from sumlabel_protocol.errors import HistoryGone
 from support.daemons import wait_until
 from support.logs import Story, contents, flip, frame, overwrite, segment_path, snapshot_path
 from support.wire import Wire

@@ -10,15 +10,15 @@ from unittest import mock
 import pytest
 
 from sumlabel.image import Image
-from sumlabel_protocol.errors import DamagedLog, Unavailable
-from sumlabel_protocol.log.history import read_history
-from sumlabel_protocol.log.replay import replay
-from sumlabel_protocol.log.verify import verify
+from sumlabel_host.errors import CannotStart, DamagedLog, StoreFailed
+from sumlabel_host.log import disk
+from sumlabel_host.log.history import read_history
+from sumlabel_host.log.repair import plan_repair
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.verify import verify
+from sumlabel_protocol.errors import Unavailable
 from sumlabeld.config import Config
-from sumlabeld.errors import CannotStart, StoreFailed
-from sumlabeld.store import disk
 from sumlabeld.store.local import LocalStore
-from sumlabeld.store.repair import plan_repair
 from support.file_layer import (
     FileLayer,
     Killed,

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from sumlabel import SumGraph
-from sumlabel_protocol.log.replay import replay
-from sumlabel_protocol.log.verify import verify
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.verify import verify
 from support.daemons import PATIENCE, wait_until
 from support.logs import Story, overwrite, segment_path
 from support.streams import random_stream

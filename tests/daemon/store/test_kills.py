@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import pytest
 
-from sumlabel_protocol.log.replay import replay
-from sumlabel_protocol.log.verify import verify
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.verify import verify
 from support.daemons import wait_until
 from support.streams import assert_decodes_to, graph_of
 from support.wire import Wire

@@ -7,12 +7,12 @@ from itertools import combinations
 import msgpack
 import pytest
 
+from sumlabel_host.log.appender import Appender
+from sumlabel_host.log.disk import Disk
+from sumlabel_host.log.repair import plan_repair
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import NewerFormat
-from sumlabel_protocol.log.replay import replay
-from sumlabel_protocol.log.verify import verify
-from sumlabeld.store.appender import Appender
-from sumlabeld.store.disk import Disk
-from sumlabeld.store.repair import plan_repair
 from support.daemons import run
 from support.file_layer import no_real_syncs  # noqa: F401
 from support.logs import (

@@ -7,12 +7,12 @@ import pytest
 from sumlabel import Stats
 from sumlabel.image import Image
 from sumlabel_client import connect_sync
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.disk import Disk
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone
-from sumlabel_protocol.log import folder as files
-from sumlabel_protocol.log.replay import replay
-from sumlabel_protocol.log.verify import verify
 from sumlabeld.config import Config
-from sumlabeld.store.disk import Disk
 from sumlabeld.store.local import LocalStore
 from sumlabeld.store.policy import SnapshotPolicy
 from support.daemons import wait_until

@@ -6,9 +6,9 @@ import os
 import msgpack
 import pytest
 
-from sumlabel_protocol.log.verify import verify
-from sumlabeld.errors import CannotStart
-from sumlabeld.store.disk import Disk
+from sumlabel_host.errors import CannotStart
+from sumlabel_host.log.disk import Disk
+from sumlabel_host.log.verify import verify
 from support.daemons import PATIENCE, run
 from support.logs import (
     Story,

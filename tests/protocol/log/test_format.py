@@ -13,10 +13,10 @@ import pytest
 from sumlabel import SumGraph
 from sumlabel.image import Image
 from sumlabel.settings import Settings
+from sumlabel_host.log.replay import replay
+from sumlabel_host.log.verify import verify
 from sumlabel_protocol.log.records import FORMAT_VERSION
-from sumlabel_protocol.log.replay import replay
 from sumlabel_protocol.log.snapshot import encode_snapshot
-from sumlabel_protocol.log.verify import verify
 from support.streams import random_stream
 from support.wire import Wire
 

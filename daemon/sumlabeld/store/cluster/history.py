@@ -3,7 +3,7 @@
 import msgspec
 
 from sumlabel import Change, InvalidLabelling, Labelling
-from sumlabel_protocol.log.history import check_epoch, no_longer_kept, take_page
+from sumlabel_host.log.history import check_epoch, no_longer_kept, take_page
 from sumlabel_protocol.log.records import epoch_of
 from sumlabeld.errors import DamagedStream
 from sumlabeld.store.cluster.stream import Group, Reader, Stream

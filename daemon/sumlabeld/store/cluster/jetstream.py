@@ -16,8 +16,8 @@ from nats.js.errors import APIError, NotFoundError
 from nats.js.kv import KeyValue
 from nats.js.object_store import ObjectStore
 
+from sumlabel_host.secrets import BadSecretFile, read_password, tls_context
 from sumlabel_protocol.errors import Unavailable
-from sumlabel_protocol.secrets import BadSecretFile, read_password, tls_context
 from sumlabeld.config import Config
 from sumlabeld.errors import BadConfig
 

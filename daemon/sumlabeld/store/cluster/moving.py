@@ -6,21 +6,21 @@ import shutil
 from pathlib import Path
 
 from sumlabel.image import Image
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.appender import Appender
+from sumlabel_host.log.disk import Disk
+from sumlabel_host.log.history import read_history
+from sumlabel_host.log.replay import Replay, replay_existing
+from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone
-from sumlabel_protocol.log import folder as files
-from sumlabel_protocol.log.history import read_history
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header, epoch_of
-from sumlabel_protocol.log.replay import Replay, replay_existing
 from sumlabel_protocol.log.snapshot import encode_snapshot
-from sumlabel_protocol.log.verify import verify
 from sumlabeld.config import Config
 from sumlabeld.errors import BadConfig
-from sumlabeld.store.appender import Appender
 from sumlabeld.store.cluster.history import apply_group
 from sumlabeld.store.cluster.jetstream import JetStream
 from sumlabeld.store.cluster.snapshots import SnapshotBucket
 from sumlabeld.store.cluster.stream import HEADER_POSITION, Group, Overtaken, Reader, Start, Stream
-from sumlabeld.store.disk import Disk
 
 _GROUP_BYTES = 512 * 1024
 

@@ -9,11 +9,12 @@ from nats.aio.msg import Msg
 
 from sumlabel import Labelling, Refusal, Stats
 from sumlabel.image import Image
+from sumlabel_host.errors import CannotStart
 from sumlabel_protocol.errors import NotWriter, Unavailable
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header
 from sumlabel_protocol.replies import Page
 from sumlabeld.config import Config
-from sumlabeld.errors import CannotStart, DamagedStream
+from sumlabeld.errors import DamagedStream
 from sumlabeld.replica import Advance, Standing
 from sumlabeld.store.cluster.history import History, apply_group, news_in
 from sumlabeld.store.cluster.jetstream import JetStream, asking, patiently

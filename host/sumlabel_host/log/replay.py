@@ -7,9 +7,10 @@ from pathlib import Path
 
 from sumlabel import Change, InvalidLabelling, Labelling
 from sumlabel.settings import Settings
-from sumlabel_protocol.errors import DamagedLog, HistoryGone, NoLog
-from sumlabel_protocol.log import folder as files
-from sumlabel_protocol.log.folder import LogFile, Segment
+from sumlabel_host.errors import DamagedLog, NoLog
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.folder import LogFile, Segment
+from sumlabel_protocol.errors import HistoryGone
 from sumlabel_protocol.log.frames import BrokenFrame
 
 

@@ -5,8 +5,8 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+from sumlabel_host.log import folder as files
 from sumlabel_protocol.errors import HistoryGone
-from sumlabel_protocol.log import folder as files
 from sumlabel_protocol.log.records import epoch_of, split_group
 
 

@@ -5,10 +5,11 @@ import os
 import msgpack
 import pytest
 
-from sumlabel_protocol.errors import DamagedLog, HistoryGone, NewerFormat, NoLog
-from sumlabel_protocol.log import folder as files
-from sumlabel_protocol.log.replay import replay, replay_existing
-from sumlabel_protocol.log.verify import verify
+from sumlabel_host.errors import DamagedLog, NoLog
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.replay import replay, replay_existing
+from sumlabel_host.log.verify import verify
+from sumlabel_protocol.errors import HistoryGone, NewerFormat
 from support.file_layer import no_real_syncs  # noqa: F401
 from support.logs import (
     HEAD,

@@ -3,7 +3,7 @@ import ssl
 import pytest
 import trustme
 
-from sumlabel_protocol.secrets import BadSecretFile, read_password, read_tokens, tls_context
+from sumlabel_host.secrets import BadSecretFile, read_password, read_tokens, tls_context
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeVar
 
 from sumlabel import Change, Labelling
-from sumlabel_protocol.errors import DamagedLog, NoLog
+from sumlabel_host.errors import DamagedLog, NoLog
 from sumlabel_protocol.log.frames import BrokenFrame, FrameReader, Head
 from sumlabel_protocol.log.records import Header, decode_record, read_header
 from sumlabel_protocol.log.snapshot import decode_snapshot

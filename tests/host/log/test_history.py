@@ -1,8 +1,9 @@
 import msgpack
 import pytest
 
-from sumlabel_protocol.errors import DamagedLog, HistoryGone
-from sumlabel_protocol.log.history import read_history
+from sumlabel_host.errors import DamagedLog
+from sumlabel_host.log.history import read_history
+from sumlabel_protocol.errors import HistoryGone
 from sumlabel_protocol.log.records import encode_group
 from support.logs import Story, flip, frame, offset_of, overwrite, segment_path
 

@@ -5,8 +5,8 @@ from itertools import count
 from pathlib import Path
 
 from sumlabel.settings import Settings
-from sumlabel_protocol.log import folder as files
-from sumlabeld.store.disk import TEMPORARY, Disk
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.disk import TEMPORARY, Disk
 
 
 def stored_settings(folder: Path) -> Settings | None:

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
+from sumlabel_host.errors import CannotStart, StoreFailed
 from sumlabel_protocol.errors import Unavailable
-from sumlabeld.errors import CannotStart, StoreFailed
 
 TEMPORARY = ".tmp"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENFILE)

@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
-from sumlabel_protocol.log import folder as files
-from sumlabeld.store.disk import Disk
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.disk import Disk
 
 
 def prune(disk: Disk, newest: files.LogFile, retention_bytes: int | None) -> None:

@@ -5,17 +5,17 @@ from pathlib import Path
 
 from sumlabel import InvalidLabelling, Labelling
 from sumlabel.image import Image
-from sumlabel_protocol.errors import DamagedLog
-from sumlabel_protocol.log import folder as files
-from sumlabel_protocol.log.folder import LogFile
-from sumlabel_protocol.log.frames import BrokenFrame
-from sumlabel_protocol.log.replay import (
+from sumlabel_host.errors import DamagedLog
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.folder import LogFile
+from sumlabel_host.log.replay import (
     Replay,
     apply_log,
     choose_start,
     require_log,
     require_snapshots_covered,
 )
+from sumlabel_protocol.log.frames import BrokenFrame
 
 
 def verify(folder: Path) -> Replay:

@@ -5,14 +5,14 @@ from contextlib import suppress
 import structlog
 
 from sumlabel.settings import Settings
+from sumlabel_host.errors import StoreFailed
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.disk import Disk
+from sumlabel_host.log.recovery import cut
+from sumlabel_host.log.replay import Replay
 from sumlabel_protocol.errors import Unavailable
-from sumlabel_protocol.log import folder as files
 from sumlabel_protocol.log.frames import encode_frame
 from sumlabel_protocol.log.records import Header, begin_file, encode_group, epoch_of
-from sumlabel_protocol.log.replay import Replay
-from sumlabeld.errors import StoreFailed
-from sumlabeld.store.disk import Disk
-from sumlabeld.store.recovery import cut
 
 log = structlog.get_logger()
 

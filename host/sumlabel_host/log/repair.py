@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sumlabel.image import Image
-from sumlabel_protocol.errors import DamagedLog
-from sumlabel_protocol.log import folder as files
-from sumlabel_protocol.log.folder import LogFile
+from sumlabel_host.errors import DamagedLog
+from sumlabel_host.log import folder as files
+from sumlabel_host.log.disk import Disk
+from sumlabel_host.log.folder import LogFile
+from sumlabel_host.log.recovery import cut
+from sumlabel_host.log.replay import Replay
+from sumlabel_host.log.salvage import salvage
+from sumlabel_host.log.verify import verify
 from sumlabel_protocol.log.records import Header, begin_file
-from sumlabel_protocol.log.replay import Replay
 from sumlabel_protocol.log.snapshot import encode_snapshot
-from sumlabel_protocol.log.verify import verify
-from sumlabeld.store.disk import Disk
-from sumlabeld.store.recovery import cut
-from sumlabeld.store.salvage import salvage
 
 
 @dataclass

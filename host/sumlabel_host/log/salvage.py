@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
-from sumlabel_protocol.errors import DamagedLog
-from sumlabel_protocol.log.folder import LogFile
-from sumlabel_protocol.log.replay import Replay, apply_log, apply_until, start_from
-from sumlabel_protocol.log.verify import check_history_before, check_labelling, check_snapshot
+from sumlabel_host.errors import DamagedLog
+from sumlabel_host.log.folder import LogFile
+from sumlabel_host.log.replay import Replay, apply_log, apply_until, start_from
+from sumlabel_host.log.verify import check_history_before, check_labelling, check_snapshot
 
 
 @dataclass

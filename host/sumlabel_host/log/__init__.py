@@ -1,0 +1,1 @@
+"""A data folder, whole: reading, appending, retention, verifying, repair and copying."""
