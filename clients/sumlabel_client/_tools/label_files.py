@@ -8,8 +8,9 @@ import msgspec
 from sumlabel import BadRequest, Continuation, InvalidLabelling, Vertex
 from sumlabel.ids import canonical, show
 from sumlabel.toolbox import LabelledGraph, decode
-from sumlabel_client.readers import ReadOptions, _json
+from sumlabel_client.readers import ReadOptions
 from sumlabel_client.readers._errors import BadLine, quote
+from sumlabel_client.readers._formats import json
 from sumlabel_client.readers._ids import typed
 from sumlabel_client.readers._source import Source
 
@@ -75,9 +76,9 @@ class _Reader:
         return self._found
 
     def _read_json(self) -> None:
-        document = _json.parse_document(self._source)
-        labels, isolates = _json.field(document, "labels"), _json.field(document, "isolates")
-        if _json.field(document, "scheme") is not None:
+        document = json.parse_document(self._source)
+        labels, isolates = json.field(document, "labels"), json.field(document, "isolates")
+        if json.field(document, "scheme") is not None:
             raise BadLine(_OF_A_SCHEME)
         if not isinstance(labels, list | dict) or not isinstance(isolates, list):
             missing = "isolates" if isinstance(labels, list | dict) else "labels"
@@ -89,7 +90,7 @@ class _Reader:
         self._found.isolates = [_number(isolate, "an isolate") for isolate in isolates]
         try:
             self._found.continuation = msgspec.convert(
-                _json.field(document, "continuation"), Continuation | None
+                json.field(document, "continuation"), Continuation | None
             )
         except msgspec.ValidationError as error:
             raise BadLine(f'its "continuation" is wrong, and may be left out: {error}') from None
@@ -115,7 +116,7 @@ class _Reader:
                 f"{quote(line)} is not a vertex and its label, and the file is not JSON like {_SHAPE}"
             )
         vertex, label = row.groups()
-        self._add(_json.parse(vertex) if vertex.startswith('"') else typed(vertex), label)
+        self._add(json.parse(vertex) if vertex.startswith('"') else typed(vertex), label)
 
     def _add(self, vertex: Vertex, label: object) -> None:
         if (key := canonical(vertex)) in self._seen:
@@ -127,7 +128,7 @@ class _Reader:
 def _number(value: object, role: str) -> int:
     """Digits in quotes will do, as JavaScript must write long numbers. A float may have been rounded."""
     if isinstance(value, str) and re.fullmatch("[1-9][0-9]*", value):
-        value = _json.parse(value)
+        value = json.parse(value)
     if type(value) is not int or value < 1:
         raise BadLine(f"{role} must be a positive integer, not {show(value)}")
     return value

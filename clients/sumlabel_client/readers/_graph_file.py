@@ -11,7 +11,7 @@ from sumlabel_client.readers._ids import Row, Vertex
 from sumlabel_client.readers._options import MODULES, ReadOptions
 from sumlabel_client.readers._simple_graph import SimpleGraph
 from sumlabel_client.readers._source import Source
-from sumlabel_client.readers._suspect_ids import suspicions
+from sumlabel_client.readers._tables.suspect_ids import suspicions
 
 if TYPE_CHECKING:
     import networkx as nx

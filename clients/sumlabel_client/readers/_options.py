@@ -6,21 +6,21 @@ from sumlabel_client.readers._errors import UnreadableInput
 
 # Each format is read by the `read` function of one module, which is imported on first use.
 MODULES = {
-    "edgelist": "_edge_list",
-    "csv": "_edge_list",
-    "tsv": "_edge_list",
-    "adjlist": "_adjacency_list",
-    "jsonl": "_json_lines",
-    "node-link": "_node_link",
-    "zigbee2mqtt": "_zigbee2mqtt",
-    "mtx": "_matrix_market",
-    "dimacs": "_dimacs",
-    "metis": "_metis",
-    "pajek": "_pajek",
-    "gml": "_gml",
-    "graphml": "_graphml",
-    "gexf": "_gexf",
-    "graph6": "_graph6",
+    "edgelist": "_tables.edge_list",
+    "csv": "_tables.edge_list",
+    "tsv": "_tables.edge_list",
+    "adjlist": "_tables.adjacency_list",
+    "jsonl": "_formats.json_lines",
+    "node-link": "_formats.node_link",
+    "zigbee2mqtt": "_formats.zigbee2mqtt",
+    "mtx": "_formats.matrix_market",
+    "dimacs": "_formats.dimacs",
+    "metis": "_formats.metis",
+    "pajek": "_formats.pajek",
+    "gml": "_formats.gml",
+    "graphml": "_formats.graphml",
+    "gexf": "_formats.gexf",
+    "graph6": "_formats.graph6",
 }
 FORMATS = tuple(MODULES)
 

@@ -56,4 +56,4 @@ def test_the_flags_import_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "sumlabel_client.cli.reading" in loaded
-    assert {"networkx", "numpy", "sumlabel_client.readers._edge_list"}.isdisjoint(loaded)
+    assert {"networkx", "numpy", "sumlabel_client.readers._tables.edge_list"}.isdisjoint(loaded)

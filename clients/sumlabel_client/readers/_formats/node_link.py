@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sumlabel_client.readers._declared import Declarations
+from sumlabel_client.readers._formats.declared import Declarations
+from sumlabel_client.readers._formats.json import field, find_graph, parse_document
 from sumlabel_client.readers._ids import Row
-from sumlabel_client.readers._json import field, find_graph, parse_document
 from sumlabel_client.readers._source import Source
 
 

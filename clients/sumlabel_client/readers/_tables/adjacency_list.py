@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from sumlabel_client.readers import _cells, _header
-from sumlabel_client.readers._cells import DELIMITERS, SPACES, Dialect
 from sumlabel_client.readers._errors import BadLine
 from sumlabel_client.readers._ids import Row, vertex_id
 from sumlabel_client.readers._source import Source
+from sumlabel_client.readers._tables import cells as _cells
+from sumlabel_client.readers._tables import header as _header
+from sumlabel_client.readers._tables.cells import DELIMITERS, SPACES, Dialect
 
 
 def read(source: Source) -> Iterator[Row]:

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass, replace
 
-from sumlabel_client.readers import _columns, _header
-from sumlabel_client.readers._cells import COMMENT_MARKS, SPACES, Dialect, is_number, split_leniently
 from sumlabel_client.readers._errors import quote
-from sumlabel_client.readers._sample import Sample, names_ends, take_sample
 from sumlabel_client.readers._source import Source
+from sumlabel_client.readers._tables import columns as _columns
+from sumlabel_client.readers._tables import header as _header
+from sumlabel_client.readers._tables.cells import COMMENT_MARKS, SPACES, Dialect, is_number, split_leniently
+from sumlabel_client.readers._tables.sample import Sample, names_ends, take_sample
 
 _KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b")
 

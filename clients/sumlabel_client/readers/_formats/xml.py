@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from sumlabel_client.readers._declared import Declarations
+from sumlabel_client.readers._formats.declared import Declarations
 from sumlabel_client.readers._ids import Vertex, typed
 from sumlabel_client.readers._source import Source
 

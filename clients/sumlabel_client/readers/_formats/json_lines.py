@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from sumlabel_client.readers._errors import BadLine, quote
+from sumlabel_client.readers._formats.json import field, parse
 from sumlabel_client.readers._ids import Row, Spellings
-from sumlabel_client.readers._json import field, parse
 from sumlabel_client.readers._source import Source
 
 

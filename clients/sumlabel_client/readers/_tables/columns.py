@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from sumlabel_client.readers._cells import is_number
+from sumlabel_client.readers._tables.cells import is_number
 
 ADJACENCY_OR_WEIGHTS = (
     "use --format adjlist if every cell is a neighbour, or --columns 1,2 if the first two are the edge"

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from sumlabel_client.readers import _metis
-from sumlabel_client.readers._cells import PATIENCE, SPACES
-from sumlabel_client.readers._columns import ADJACENCY_OR_WEIGHTS, could_be_neighbour
 from sumlabel_client.readers._errors import BadLine, quote
+from sumlabel_client.readers._formats import metis
 from sumlabel_client.readers._ids import Row, vertex_id
-from sumlabel_client.readers._layout import Layout, take_layout
 from sumlabel_client.readers._options import ReadOptions
 from sumlabel_client.readers._source import Source
+from sumlabel_client.readers._tables.cells import PATIENCE, SPACES
+from sumlabel_client.readers._tables.columns import ADJACENCY_OR_WEIGHTS, could_be_neighbour
+from sumlabel_client.readers._tables.layout import Layout, take_layout
 
 
 def read(source: Source) -> Iterator[Row]:
@@ -17,10 +17,10 @@ def read(source: Source) -> Iterator[Row]:
     is_unguided = source.options == ReadOptions(
         skip_bad=source.options.skip_bad, encoding=source.options.encoding
     )
-    if is_unguided and _metis.is_certain(source, PATIENCE):
+    if is_unguided and metis.is_certain(source, PATIENCE):
         source.summary.format = "metis"
         source.note("the counts on the first line fit METIS; --format edgelist reads the rows as edges")
-        return _metis.read(source)
+        return metis.read(source)
     layout = take_layout(source)
     if source.options.format is None:
         source.summary.format = {SPACES: "edgelist", "\t": "tsv" if layout.header else "edgelist"}.get(

@@ -2,7 +2,7 @@
 
 import re
 
-from sumlabel_client.readers._cells import is_number
+from sumlabel_client.readers._tables.cells import is_number
 
 _ENDS = [
     ({"source", "src", "from", "origin"}, {"target", "tgt", "trg", "to", "destination", "dest", "dst"}),

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from sumlabel_client.readers._declared import Declarations
+from sumlabel_client.readers._formats.declared import Declarations
+from sumlabel_client.readers._formats.xml import elements
 from sumlabel_client.readers._ids import Row
 from sumlabel_client.readers._source import Source
-from sumlabel_client.readers._xml import elements
 
 
 def read(source: Source) -> Iterator[Row]:

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 
-from sumlabel_client.readers import _cells, _header
-from sumlabel_client.readers._cells import DELIMITERS, SPACES, Dialect, is_number, split_leniently
-from sumlabel_client.readers._columns import usual_width
 from sumlabel_client.readers._errors import quote
 from sumlabel_client.readers._source import Source
+from sumlabel_client.readers._tables import cells as _cells
+from sumlabel_client.readers._tables import header as _header
+from sumlabel_client.readers._tables.cells import DELIMITERS, SPACES, Dialect, is_number, split_leniently
+from sumlabel_client.readers._tables.columns import usual_width
 
 _LONGEST_TITLE = 10
 _DECIMAL_WEIGHT = re.compile(r"\s*[^\s,]+\s+[^\s,]+\s+-?\d+,\d+\s*")

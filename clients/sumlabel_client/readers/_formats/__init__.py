@@ -1,0 +1,1 @@
+"""The formats whose files say what they hold."""

@@ -1,0 +1,1 @@
+"""The formats whose layout has to be guessed: edge lists, CSV, TSV and adjacency lists."""
