@@ -3,28 +3,10 @@
 import re
 from pathlib import PurePath
 
+from sumlabel_client.readers._registry import REGISTRY
 from sumlabel_client.readers._source import Source
 
-_SUFFIXES = {
-    ".adj": "adjlist",
-    ".adjlist": "adjlist",
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-    ".json": "node-link",
-    ".mtx": "mtx",
-    ".graph": "metis",
-    ".metis": "metis",
-    ".gml": "gml",
-    ".g6": "graph6",
-    ".s6": "graph6",
-    ".graph6": "graph6",
-}
-_SIGNATURES = {
-    "pajek": r"\*(network|vertices|arcs|edges|vector|partition)(list)?\b",
-    "dimacs": r"(c([ \t].*)?\n\s*)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+",
-    "gml": r"((creator|version)\s.*\n\s*)*graph\s*\[",
-    "graph6": r">>(graph|sparse)6<<",
-}
+_SUFFIXES = {suffix: name for name, row in REGISTRY.items() for suffix in row.suffixes}
 _ARRIVAL = re.compile(r'^\s*\{.*"(vertex|neighbou?rs)"\s*:', re.IGNORECASE | re.MULTILINE)
 _NODE_LINK = re.compile(r'"(nodes|links|edges)"\s*:\s*\[', re.IGNORECASE)
 _LINES_IN_VIEW = 500
@@ -48,8 +30,8 @@ def _opening(source: Source, preamble: int, patience: float) -> str:
 
 
 def _by_content(source: Source, opening: str, suffix: str) -> str | None:
-    for name, signature in _SIGNATURES.items():
-        if re.match(signature, opening, re.IGNORECASE):
+    for name, row in REGISTRY.items():
+        if row.signature and re.match(row.signature, opening, re.IGNORECASE):
             return name
     if re.match(r"<(\?xml|!--|!doctype|(\w+:)?(graphml|gexf)\b)", opening, re.IGNORECASE):
         return "gexf" if re.search(r"<(\w+:)?gexf\b", _opening(source, 0, patience=1)) else "graphml"
@@ -72,11 +54,9 @@ def _kind_of_json(source: Source, opening: str) -> str:
 
 
 def _by_name(source: Source, opening: str, suffix: str) -> str:
-    options = source.options
-    if suffix in _SUFFIXES and options.columns is None:
-        return _SUFFIXES[suffix]
-    if suffix in (".csv", ".tsv"):
-        return suffix[1:]
+    named = _SUFFIXES.get(suffix)
+    if named and (source.options.columns is None or "--columns" in REGISTRY[named].flags):
+        return named
     return "graph6" if _is_graph6(opening.partition("\n")[0].strip()) else "edgelist"
 
 

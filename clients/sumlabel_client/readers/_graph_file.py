@@ -1,14 +1,16 @@
 """One interface over every format: a graph as arrivals, as edges or as a NetworkX graph."""
 
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from sumlabel import Vertex
 from sumlabel_client.readers._errors import UnreadableInput
 from sumlabel_client.readers._format_guess import guess_format
-from sumlabel_client.readers._ids import Row, Vertex
-from sumlabel_client.readers._options import MODULES, ReadOptions
+from sumlabel_client.readers._ids import Row
+from sumlabel_client.readers._options import ReadOptions
+from sumlabel_client.readers._registry import REGISTRY
 from sumlabel_client.readers._simple_graph import SimpleGraph
 from sumlabel_client.readers._source import Source
 from sumlabel_client.readers._tables.suspect_ids import suspicions
@@ -16,7 +18,6 @@ from sumlabel_client.readers._tables.suspect_ids import suspicions
 if TYPE_CHECKING:
     import networkx as nx
 
-_TABLES = ("edgelist", "csv", "tsv")
 _STREAMED_ARRIVALS = ("jsonl", "adjlist")
 _GUESS_EVERYTHING = ReadOptions()
 
@@ -53,7 +54,7 @@ class GraphFile:
         self._failure: UnreadableInput | None = None
         self._as_written: list[Row] | None = None
         self._total: int | None = None
-        self._can_stream = source.is_pipe and self.summary.format in _TABLES + _STREAMED_ARRIVALS
+        self._can_stream = source.is_pipe and REGISTRY[self.summary.format].streams
         if not self._can_stream:
             self._read_all()
 
@@ -101,10 +102,10 @@ class GraphFile:
         return graph
 
     def _read_rows(self) -> Iterator[Row]:
-        reader = import_module(f"{__package__}.{MODULES[self.summary.format]}")
+        format = REGISTRY[self.summary.format]
         try:
-            yield from reader.read(self._source)
-            if self.summary.format in (*_TABLES, "adjlist"):
+            yield from resolve_name(f"{__package__}.{format.reader}")(self._source)
+            if format.reader.startswith("_tables"):
                 self.summary.notes.extend(suspicions(self._graph.vertices))
         except UnreadableInput as error:
             self._failure = error
@@ -136,13 +137,13 @@ class GraphFile:
 
 def _check_options_apply(source: Source) -> None:
     """Refuse a flag that the format would ignore, since the user expects it to change the graph."""
-    options, lists = source.options, (*_TABLES, "adjlist")
-    for flag, value, formats in (
-        ("--columns", options.columns, _TABLES),
-        ("--header", options.header or None, lists),
-        ("--separator", options.separator, lists),
-        ("--graph-number", options.graph_number, ("graph6", "gml", "graphml", "pajek")),
+    options = source.options
+    for flag, value in (
+        ("--columns", options.columns),
+        ("--header", options.header),
+        ("--separator", options.separator),
+        ("--graph-number", options.graph_number),
     ):
-        if value is not None and source.summary.format not in formats:
+        if value and flag not in REGISTRY[source.summary.format].flags:
             cause = f"{flag} does not apply to {source.summary.format}; drop it, or name another --format"
             raise source.error(cause, line=0)

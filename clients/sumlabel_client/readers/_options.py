@@ -3,26 +3,7 @@
 from dataclasses import dataclass
 
 from sumlabel_client.readers._errors import UnreadableInput
-
-# Each format is read by the `read` function of one module, which is imported on first use.
-MODULES = {
-    "edgelist": "_tables.edge_list",
-    "csv": "_tables.edge_list",
-    "tsv": "_tables.edge_list",
-    "adjlist": "_tables.adjacency_list",
-    "jsonl": "_formats.json_lines",
-    "node-link": "_formats.node_link",
-    "zigbee2mqtt": "_formats.zigbee2mqtt",
-    "mtx": "_formats.matrix_market",
-    "dimacs": "_formats.dimacs",
-    "metis": "_formats.metis",
-    "pajek": "_formats.pajek",
-    "gml": "_formats.gml",
-    "graphml": "_formats.graphml",
-    "gexf": "_formats.gexf",
-    "graph6": "_formats.graph6",
-}
-FORMATS = tuple(MODULES)
+from sumlabel_client.readers._registry import FORMATS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +28,7 @@ class ReadOptions:
     """Count a bad line and go on, instead of stopping."""
 
     def __post_init__(self) -> None:
-        if self.format is not None and self.format not in MODULES:
+        if self.format is not None and self.format not in FORMATS:
             raise UnreadableInput(f"--format takes one of {', '.join(FORMATS)}, not {self.format!r}")
         if self.columns is not None and not _are_two_columns(self.columns):
             raise UnreadableInput("--columns takes two different names or positions from 1, as in 2,3")

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from sumlabel_client.readers._ids import Row, Vertex
+from sumlabel import Vertex
+from sumlabel_client.readers._ids import Row
 from sumlabel_client.readers._summary import Summary
 
 # An edge is the one integer `later * _STRIDE + earlier`, of its ends' positions. The stride is odd, and

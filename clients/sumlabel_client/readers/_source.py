@@ -96,8 +96,10 @@ class Source:
         line = self.line if line is None else line
         return UnreadableInput(f"{self.name}, line {line}: {cause}" if line else f"{self.name}: {cause}")
 
-    def reject(self, cause: BadLine | str, line: int | None = None) -> None:
-        """Stop at a bad line, or count it if the user chose to skip such lines."""
+    def reject(self, cause: BadLine | str, line: int | str | None = None) -> None:
+        """Stop at a bad line, or count it if the user chose to skip such lines. Words may stand for `line`."""
+        if isinstance(line, str):
+            cause, line = f"{line}: {cause}", 0
         if not self.options.skip_bad:
             raise self.error(f"{cause}; --skip-bad leaves it out", line)
         self.summary.skipped += 1

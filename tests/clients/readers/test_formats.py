@@ -169,7 +169,7 @@ def test_the_less_common_forms(tmp_path, text, expected):
     [
         ("jsonl", '"vertex": 7', '"vertex": 7.0', "line 2: an id must be text or an integer, not 7.0", 1),
         ("jsonl", '"vertex": 7', '"vertex": true', "line 2: an id must be text or an integer, not True", 1),
-        ("jsonl", '"vertex": 7', '"vertex": ""', "line 2: an id is empty", 1),
+        ("jsonl", '"vertex": 7', '"vertex": ""', "line 2: '' is not a vertex id", 1),
         ("jsonl", '"vertex": 7', '"vertex": "\\ud800"', "line 2: .* not valid Unicode", 1),
         ("jsonl", '"neighbors"', '"friends"', 'line 2: "neighbours" is missing', 1),
         ("jsonl", '["007"], "at"', '"007", "at"', 'line 2: "neighbours" must be a list', 1),

@@ -203,7 +203,7 @@ def test_flags_override_comments_and_the_code_page(tmp_path):
         (",5", "column 1 is empty"),
         ('"5,6', "a quote is opened"),
         ("5,6,7", "3 cells and the header 2"),
-        ("5," + "é" * 513, "1,026 bytes"),
+        ("5," + "é" * 513, "1 to 1024 bytes, and this takes 1026"),
     ],
 )
 def test_a_bad_line_is_named_or_skipped_whole(tmp_path, line, cause):

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from sumlabel import Vertex
 from sumlabel_client.readers._errors import BadLine, quote
-from sumlabel_client.readers._ids import Row, Spellings, Vertex
+from sumlabel_client.readers._ids import Row, Spellings
 from sumlabel_client.readers._source import Source
 
 Place = int | str
@@ -31,14 +32,14 @@ class Declarations:
                     raise BadLine(f"two nodes have the id {quote(key)}")
                 names[text] = self._spellings.vertex(label if by_label else key)
             except BadLine as cause:
-                _reject(source, cause, place)
+                source.reject(cause, place)
             else:
                 yield names[text], []
         for place, tail, head in self.edges:
             try:
                 yield self._end(names, tail, "source"), [self._end(names, head, "target")]
             except BadLine as cause:
-                _reject(source, cause, place)
+                source.reject(cause, place)
 
     def _end(self, names: dict[str, Vertex], key: object, role: str) -> Vertex:
         text = _key_text(key, role)
@@ -65,10 +66,3 @@ def _key_text(key: object, role: str) -> str:
     if type(key) not in (str, int):
         raise BadLine(f"the {role} must be text or an integer, not {quote(key)}")
     return str(key)
-
-
-def _reject(source: Source, cause: BadLine, place: Place) -> None:
-    if isinstance(place, int):
-        source.reject(cause, place)
-    else:
-        source.reject(f"{place}: {cause}", line=0)

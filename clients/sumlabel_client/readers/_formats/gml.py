@@ -8,9 +8,10 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from sumlabel import Vertex
 from sumlabel_client.readers._errors import OPEN_QUOTE, quote
 from sumlabel_client.readers._formats.declared import Declarations
-from sumlabel_client.readers._ids import Row, Vertex, typed
+from sumlabel_client.readers._ids import Row, typed
 from sumlabel_client.readers._source import Source
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|\n|[\[\]"]|[^\s\[\]"]+')

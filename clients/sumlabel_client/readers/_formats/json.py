@@ -41,17 +41,3 @@ def field(item: object, *names: str) -> Any:
             return item[name]
     folded = {key.strip().lower(): value for key, value in item.items()}
     return next((folded[name] for name in names if name in folded), None)
-
-
-def find_graph(source: Source, document: object) -> tuple[list[Any], list[Any]]:
-    """Return the nodes and the links of the outermost object that has links, however it is wrapped."""
-    candidates = [document]
-    for item in candidates:
-        nodes, links = field(item, "nodes", "vertices"), field(item, "links", "edges")
-        if isinstance(links, list) and isinstance(nodes, list | None):
-            return nodes or [], links
-        if isinstance(item, dict):
-            candidates.extend(item.values())
-    cause = 'the JSON has no lists of "nodes" and "links" (or "edges")'
-    hint = "; for a list of arrivals, pipe it through `jq -c '.[]'`" if isinstance(document, list) else ""
-    raise source.error(cause + hint, line=0)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from sumlabel import Vertex
 from sumlabel_client.readers._errors import BadLine, quote
-from sumlabel_client.readers._ids import Row, Vertex, vertex_count, vertex_number, whole_number
+from sumlabel_client.readers._ids import Row, vertex_count, vertex_number, whole_number
 from sumlabel_client.readers._source import Source
 
 

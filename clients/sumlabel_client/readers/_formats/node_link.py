@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from sumlabel_client.readers._formats.declared import Declarations
-from sumlabel_client.readers._formats.json import field, find_graph, parse_document
+from sumlabel_client.readers._formats.json import field, parse_document
 from sumlabel_client.readers._ids import Row
 from sumlabel_client.readers._source import Source
 
 
 def read(source: Source) -> Iterator[Row]:
-    nodes, links = find_graph(source, parse_document(source))
+    nodes, links = _find_graph(source)
     graph = Declarations()
     for number, link in enumerate(links, 1):
         graph.edges.append((f"link {number}", *_ends(link)))
@@ -50,3 +50,33 @@ def _link_by_position(nodes: list[Any], ends: list[Any]) -> bool:
         not isinstance(node, dict) or field(_unwrapped(node), "id", "key") is not None for node in nodes
     )
     return not has_ids or not any(type(key) is int or str(key).isdecimal() for key in keys)
+
+
+def read_zigbee2mqtt(source: Source) -> Iterator[Row]:
+    """A network map of type `raw`, bare or in its envelope. A device goes by its IEEE address, which lasts."""
+    nodes, links = _find_graph(source)
+    return Declarations(
+        [(f"node {number}", field(node, "ieeeaddr"), None) for number, node in enumerate(nodes, 1)],
+        [
+            (f"link {number}", _device(link, "source"), _device(link, "target"))
+            for number, link in enumerate(links, 1)
+        ],
+    ).rows(source)
+
+
+def _device(link: object, role: str) -> object:
+    return field(field(link, role), "ieeeaddr") or field(link, f"{role}ieeeaddr")
+
+
+def _find_graph(source: Source) -> tuple[list[Any], list[Any]]:
+    """Return the nodes and the links of the outermost object that has links, however it is wrapped."""
+    candidates = [document := parse_document(source)]
+    for item in candidates:
+        nodes, links = field(item, "nodes", "vertices"), field(item, "links", "edges")
+        if isinstance(links, list) and isinstance(nodes, list | None):
+            return nodes or [], links
+        if isinstance(item, dict):
+            candidates.extend(item.values())
+    cause = 'the JSON has no lists of "nodes" and "links" (or "edges")'
+    hint = "; for a list of arrivals, pipe it through `jq -c '.[]'`" if isinstance(document, list) else ""
+    raise source.error(cause + hint, line=0)

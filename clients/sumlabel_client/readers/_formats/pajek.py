@@ -7,9 +7,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from sumlabel import Vertex
 from sumlabel_client.readers._errors import OPEN_QUOTE, BadLine, quote
 from sumlabel_client.readers._formats.declared import are_usable_names
-from sumlabel_client.readers._ids import Row, Vertex, vertex_count, vertex_id, vertex_number, whole_number
+from sumlabel_client.readers._ids import Row, vertex_count, vertex_id, vertex_number, whole_number
 from sumlabel_client.readers._source import Source
 
 _VERTEX = re.compile(r'\s*(\S+)(?:\s+"([^"]*)"|\s+([^"\s]\S*)|\s*$)')

@@ -1,11 +1,12 @@
-"""What GraphML and GEXF share: `node` elements with an id, and `edge` elements with a source and a target."""
+"""GraphML and GEXF: `node` elements with an id, and `edge` elements with a source and a target."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
+from sumlabel import Vertex
 from sumlabel_client.readers._formats.declared import Declarations
-from sumlabel_client.readers._ids import Vertex, typed
+from sumlabel_client.readers._ids import Row, typed
 from sumlabel_client.readers._source import Source
 
 
@@ -51,3 +52,25 @@ def elements(source: Source, root: str) -> Iterator[Element]:
         cause = f"not valid XML ({expat.ErrorString(error.code)})"
         raise source.error(cause, min(before + error.lineno, source.line)) from None
     yield from found
+
+
+def read_graphml(source: Source) -> Iterator[Row]:
+    """The graphs nested in a node, such as yEd's groups, are part of the graph around them."""
+    graphs: list[Declarations] = []
+    for element in elements(source, root="graphml"):
+        if (element.parent, element.tag) == ("graphml", "graph"):
+            graphs.append(Declarations())
+        elif graphs and element.parent == "graph" and element.tag in ("node", "edge"):
+            element.declare_in(graphs[-1])
+        elif element.tag == "hyperedge":
+            source.reject("a hyperedge has no place in a graph", element.line)
+    return graphs[source.choose_graph(len(graphs))].rows(source)
+
+
+def read_gexf(source: Source) -> Iterator[Row]:
+    """Any version. A dynamic graph is read as everything that it ever holds."""
+    graph = Declarations()
+    for element in elements(source, root="gexf"):
+        if (element.parent, element.tag) in (("nodes", "node"), ("edges", "edge")):
+            element.declare_in(graph)
+    return graph.rows(source)

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+from sumlabel import Vertex
 from sumlabel_client.readers._errors import quote
-from sumlabel_client.readers._ids import Vertex
 
 _FLOAT = re.compile(r"-?\d+[.,]0+|-?\d([.,]\d+)?[eE]\+\d+")
 

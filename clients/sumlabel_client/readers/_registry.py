@@ -1,0 +1,40 @@
+"""The formats, a row each."""
+
+from typing import NamedTuple
+
+
+class Format(NamedTuple):
+    reader: str
+    """A function from a `Source` to its rows, as `module:name` within this package. It is imported on first use."""
+    suffixes: tuple[str, ...] = ()
+    signature: str | None = None
+    """A pattern for how the content begins, in any letter case."""
+    flags: tuple[str, ...] = ()
+    """Those that apply to it, among the flags that not every format takes."""
+    streams: bool = False
+
+
+_LIST = ("--header", "--separator")
+_TABLE = Format("_tables.edge_list:read", flags=("--columns", *_LIST), streams=True)
+_SEVERAL = ("--graph-number",)
+
+REGISTRY = {
+    "edgelist": _TABLE,
+    "csv": _TABLE._replace(suffixes=(".csv",)),
+    "tsv": _TABLE._replace(suffixes=(".tsv",)),
+    "adjlist": Format("_tables.adjacency_list:read", (".adj", ".adjlist"), flags=_LIST, streams=True),
+    "jsonl": Format("_formats.json_lines:read", (".jsonl", ".ndjson"), streams=True),
+    "node-link": Format("_formats.node_link:read", (".json",)),
+    "zigbee2mqtt": Format("_formats.node_link:read_zigbee2mqtt"),
+    "mtx": Format("_formats.matrix_market:read", (".mtx",)),
+    "dimacs": Format("_formats.dimacs:read", (), r"(c([ \t].*)?\n\s*)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+"),
+    "metis": Format("_formats.metis:read", (".graph", ".metis")),
+    "pajek": Format(
+        "_formats.pajek:read", (), r"\*(network|vertices|arcs|edges|vector|partition)(list)?\b", _SEVERAL
+    ),
+    "gml": Format("_formats.gml:read", (".gml",), r"((creator|version)\s.*\n\s*)*graph\s*\[", _SEVERAL),
+    "graphml": Format("_formats.xml:read_graphml", flags=_SEVERAL),
+    "gexf": Format("_formats.xml:read_gexf"),
+    "graph6": Format("_formats.graph6:read", (".g6", ".s6", ".graph6"), r">>(graph|sparse)6<<", _SEVERAL),
+}
+FORMATS = tuple(REGISTRY)
