@@ -9,8 +9,8 @@ import networkx as nx
 import pytest
 
 from sumlabel.schemes import BadLabel, Scheme, TooLarge
+from sumlabel.schemes._dense.poset import order_of
 from sumlabel.schemes._graph import Graph
-from sumlabel.schemes._poset import order_of
 from support.schemes import atlas, check_pairs, shuffled
 
 

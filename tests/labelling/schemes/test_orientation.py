@@ -7,10 +7,10 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from sumlabel.schemes._arboricity import split
 from sumlabel.schemes._graph import Graph
 from sumlabel.schemes._orient import degeneracy_orientation, least_orientation
-from sumlabel.schemes._rooted import NONE
+from sumlabel.schemes._trees.arboricity import split
+from sumlabel.schemes._trees.rooted import NONE
 from support.schemes import (
     airfoil,
     atlas,

@@ -1,0 +1,1 @@
+"""Graphs of bounded degree: Adjiashvili and Rotbart."""

@@ -1,0 +1,23 @@
+"""Graphs of maximum degree Δ in (⌈Δ/2⌉ + 1)⌈log n⌉ + 5 bits: Lemma 12 of Adjiashvili and Rotbart.
+
+The labels have the baseline's form, but for an Euler orientation. That takes linear time and bounds each
+label by the vertex's own degree. The longest is never shorter than the baseline's.
+"""
+
+from .._graph import Graph
+from .._orientation import decode, write
+from .._scheme import Scheme
+from .trails import euler_orientation
+
+
+def encode(graph: Graph) -> list[str]:
+    return write(euler_orientation(graph.neighbours))
+
+
+SCHEME = Scheme(
+    name="euler",
+    graphs="all graphs",
+    bound="(⌈Δ/2⌉ + 1)⌈log n⌉ + 5 at maximum degree Δ",
+    encoder=encode,
+    decoder=decode,
+)

@@ -1,0 +1,1 @@
+"""Dense classes, orders and reachability: Bonamy, Esperet, Groenland and Scott."""

@@ -1,0 +1,1 @@
+"""Planar graphs and their relatives: Bonamy, Gavoille and Pilipczuk."""

@@ -1,0 +1,1 @@
+"""Forests, and graphs made of few of them: Alstrup, Dahlgaard and Knudsen."""
