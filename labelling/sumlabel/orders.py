@@ -29,7 +29,7 @@ def ordered(graph: networkx.Graph[Any], order: Order, seed: int = 0) -> list[Any
     place = {vertex: at for at, vertex in enumerate(vertices)}
     # An undirected view of a directed graph lists neighbours in an order that differs from run to run.
     neighbours = [sorted(place[other] for other in graph[vertex]) for vertex in vertices]
-    places = _breadth_first(neighbours) if order == "bfs" else _smallest_last(neighbours)
+    places = _breadth_first(neighbours) if order == "bfs" else degeneracy_order(neighbours)[::-1]
     return [vertices[at] for at in places]
 
 
@@ -46,10 +46,32 @@ def width(graph: networkx.Graph[Any], vertices: Iterable[Any]) -> int:
     return max((len(earlier) for _, earlier in arrivals(graph, vertices)), default=0)
 
 
-def _smallest_last(neighbours: list[list[int]]) -> list[int]:
-    from sumlabel.schemes._orient import degeneracy_order
+def degeneracy_order(neighbours: list[list[int]]) -> list[int]:
+    """The vertices, so that none has more later neighbours than the graph's degeneracy.
 
-    return degeneracy_order(neighbours)[::-1]
+    Matula and Beck's removal of a vertex of least degree, in O(n + m).
+    """
+    degree = [len(adjacent) for adjacent in neighbours]
+    buckets: list[list[int]] = [[] for _ in range(max(degree, default=0) + 1)]
+    for vertex, count in enumerate(degree):
+        buckets[count].append(vertex)
+    order: list[int] = []
+    least = 0
+    while len(order) < len(neighbours):
+        while not buckets[least]:
+            least += 1
+        vertex = buckets[least].pop()
+        # A vertex stays behind in each bucket that it has passed through.
+        if degree[vertex] != least:
+            continue
+        order.append(vertex)
+        degree[vertex] = -1
+        for other in neighbours[vertex]:
+            if degree[other] > 0:
+                degree[other] -= 1
+                buckets[degree[other]].append(other)
+        least = max(least - 1, 0)
+    return order
 
 
 def _breadth_first(neighbours: list[list[int]]) -> Iterator[int]:

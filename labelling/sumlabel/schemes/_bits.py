@@ -2,6 +2,8 @@
 
 from ._errors import BadLabel
 
+WIDTH_BITS = 5
+
 
 def width(count: int) -> int:
     """The bits that an index below `count` takes: ⌈log count⌉, and at least 1."""
@@ -13,6 +15,11 @@ def fixed(value: int, bits: int) -> str:
     if value >> bits:
         raise OverflowError(f"{value} does not fit in {bits} bits")
     return bin(value | 1 << bits)[3:]
+
+
+def width_field(bits: int) -> str:
+    """How wide a label's numbers are, from 1 to 32 bits."""
+    return fixed(bits - 1, WIDTH_BITS)
 
 
 def flag(value: bool) -> str:
@@ -63,6 +70,9 @@ class Reader:
 
     def fixed(self, bits: int) -> int:
         return int(self.take(bits) or "0", 2)
+
+    def width_field(self) -> int:
+        return self.fixed(WIDTH_BITS) + 1
 
     def flag(self) -> bool:
         return self.take(1) == "1"

@@ -8,27 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from ._errors import OutsideClass, TooLarge
 from ._graph import Graph
-from ._registry import get, names
+from ._registry import REGISTRY, get, names
 from ._scheme import MEMORY_LIMIT, Scheme
 
 if TYPE_CHECKING:
     import networkx as nx
-
-# The sizes up to which a comparison tries each of the slower schemes. They are counts and not seconds, so
-# that one graph gets one answer on every machine.
-_REACH = {
-    "outerplanar": {"vertices": 50_000},
-    "combinatorial": {"edges": 300_000, "neighbours of one vertex": 2_000},
-    "planar-bounded-degree": {"vertices": 50_000},
-    "treewidth": {"vertices": 50_000},
-    "short-path": {"vertices": 50_000},
-    "planar": {"vertices": 50_000},
-    "moon": {"vertices": 10_000},
-    "bipartite": {"vertices": 10_000},
-    "comparability": {"vertices": 5_000},
-    "poset": {"vertices": 5_000},
-    "hereditary": {"vertices": 5_000},
-}
 
 
 @dataclass(frozen=True)
@@ -75,22 +59,14 @@ def _trials(graph: Graph, memory_limit: int) -> Iterator[tuple[Trial, list[str]]
         "neighbours of one vertex": max(degrees, default=0),
     }
     for scheme in map(get, names()):
-        if scheme.directed != graph.directed:
-            continue
-        if reason := _out_of_reach(scheme.name, size):
-            yield Trial(scheme.name, reason=reason), []
-        else:
-            yield _try(scheme, graph, memory_limit)
+        if scheme.directed == graph.directed:
+            yield _try(scheme, graph, size, memory_limit)
 
 
-def _out_of_reach(name: str, size: dict[str, int]) -> str | None:
-    for unit, most in _REACH.get(name, {}).items():
+def _try(scheme: Scheme, graph: Graph, size: dict[str, int], memory_limit: int) -> tuple[Trial, list[str]]:
+    for unit, most in REGISTRY[scheme.name].reach.items():
         if size[unit] > most:
-            return f"not tried above {most:,} {unit}; ask for it by name"
-    return None
-
-
-def _try(scheme: Scheme, graph: Graph, memory_limit: int) -> tuple[Trial, list[str]]:
+            return Trial(scheme.name, reason=f"not tried above {most:,} {unit}; ask for it by name"), []
     try:
         labels = scheme._label(graph, memory_limit)
     except OutsideClass as refusal:

@@ -3,7 +3,7 @@
 import heapq
 from functools import cached_property
 
-from ._graph import Adjacency
+from ._graph import Adjacency, places, reverse
 
 
 class Elimination:
@@ -16,9 +16,7 @@ class Elimination:
     def __init__(self, order: list[int], later: Adjacency) -> None:
         self.order = order
         self.later = later
-        self._rank = [0] * len(order)
-        for rank, vertex in enumerate(order):
-            self._rank[vertex] = rank
+        self._rank = places(order)
 
     @property
     def width(self) -> int:
@@ -27,18 +25,7 @@ class Elimination:
     @cached_property
     def neighbours(self) -> Adjacency:
         """The neighbours in G⁺."""
-        neighbours = [list(heads) for heads in self.later]
-        for vertex, heads in enumerate(self.later):
-            for head in heads:
-                neighbours[head].append(vertex)
-        return neighbours
-
-    def orient(self, subgraph: Adjacency) -> Adjacency:
-        """Each vertex's neighbours in a subgraph of G⁺, as far as they are in its bag."""
-        return [
-            [other for other in adjacent if self._rank[other] > rank]
-            for rank, adjacent in zip(self._rank, subgraph, strict=True)
-        ]
+        return [heads + tails for heads, tails in zip(self.later, reverse(self.later), strict=True)]
 
     def separator(self, piece: set[int], counted: set[int]) -> set[int]:
         """Part of one bag, without which no component of `piece` holds over half of its `counted` vertices.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 Adjacency = list[list[int]]
 """For each vertex 0..n-1, its neighbours or its out-neighbours."""
+
+NONE = -1
+"""No vertex: the parent of a root, or the heavy child of a leaf."""
 
 
 @dataclass(frozen=True)
@@ -73,3 +76,30 @@ class Graph:
         copy.add_nodes_from(range(len(self)))
         copy.add_edges_from(self.edges())
         return copy
+
+
+def follow(successor: list[int], vertex: int) -> Iterator[int]:
+    while vertex != NONE:
+        yield vertex
+        vertex = successor[vertex]
+
+
+def tree_path(parent: list[int], u: int, v: int) -> list[int]:
+    """The path from u to v in a rooted tree, which an edge between them would close to a cycle."""
+    up, down = list(follow(parent, u)), list(follow(parent, v))
+    common = len(set(up) & set(down))
+    return up[: len(up) - common + 1] + down[: len(down) - common][::-1]
+
+
+def places(order: Sequence[int]) -> list[int]:
+    """Where each of 0..n-1 stands in the order."""
+    return sorted(range(len(order)), key=order.__getitem__)
+
+
+def reverse(heads: Adjacency) -> Adjacency:
+    """The tails of the arcs into each vertex."""
+    tails: Adjacency = [[] for _ in heads]
+    for vertex, out in enumerate(heads):
+        for head in out:
+            tails[head].append(vertex)
+    return tails

@@ -2,46 +2,20 @@
 
 from itertools import pairwise
 
-from ._graph import Adjacency
+from sumlabel.orders import degeneracy_order
 
-
-def degeneracy_order(neighbours: Adjacency) -> list[int]:
-    """The vertices, so that none has more later neighbours than the graph's degeneracy.
-
-    Matula and Beck's removal of a vertex of least degree, in O(n + m).
-    """
-    degree = [len(adjacent) for adjacent in neighbours]
-    buckets: Adjacency = [[] for _ in range(max(degree, default=0) + 1)]
-    for vertex, count in enumerate(degree):
-        buckets[count].append(vertex)
-    order: list[int] = []
-    least = 0
-    while len(order) < len(neighbours):
-        while not buckets[least]:
-            least += 1
-        vertex = buckets[least].pop()
-        # A vertex stays behind in each bucket that it has passed through.
-        if degree[vertex] != least:
-            continue
-        order.append(vertex)
-        degree[vertex] = -1
-        for other in neighbours[vertex]:
-            if degree[other] > 0:
-                degree[other] -= 1
-                buckets[degree[other]].append(other)
-        least = max(least - 1, 0)
-    return order
+from ._graph import Adjacency, places
 
 
 def degeneracy_orientation(neighbours: Adjacency) -> Adjacency:
     """Out-neighbours with no directed cycle, and out-degree at most the degeneracy. Takes O(n + m)."""
-    position = [0] * len(neighbours)
-    for place, vertex in enumerate(degeneracy_order(neighbours)):
-        position[vertex] = place
-    return [
-        [other for other in adjacent if position[other] > place]
-        for place, adjacent in zip(position, neighbours, strict=True)
-    ]
+    return forward(neighbours, degeneracy_order(neighbours))
+
+
+def forward(neighbours: Adjacency, order: list[int]) -> Adjacency:
+    """Each vertex's neighbours that come after it in the order."""
+    place = places(order)
+    return [[v for v in adjacent if place[v] > place[u]] for u, adjacent in enumerate(neighbours)]
 
 
 def least_orientation(neighbours: Adjacency) -> Adjacency:
@@ -94,3 +68,29 @@ def _unload(source: int, heads: Adjacency, onward: dict[int, list[int]], limit: 
             path.append(onward[end].pop())
         else:
             path.pop()
+
+
+def euler_orientation(neighbours: Adjacency) -> Adjacency:
+    """Out-neighbours, at most ⌈d/2⌉ of a vertex's d (Lemma 12 of Adjiashvili and Rotbart). Takes O(n + m).
+
+    Edges point along trails, and a trail leaves a vertex as often as it enters, except at its ends. The
+    paper pairs the vertices of odd degree with extra edges to get one circuit. Walking from those vertices
+    first does the same: each ends one trail, and all later trails are closed.
+    """
+    # A dictionary is a set that gives up its members in a fixed order.
+    unused = [dict.fromkeys(adjacent) for adjacent in neighbours]
+    heads: Adjacency = [[] for _ in neighbours]
+
+    def walk(vertex: int) -> None:
+        while unused[vertex]:
+            head, _ = unused[vertex].popitem()
+            del unused[head][vertex]
+            heads[vertex].append(head)
+            vertex = head
+
+    for vertex, edges in enumerate(unused):
+        if len(edges) % 2:
+            walk(vertex)
+    for vertex in range(len(neighbours)):
+        walk(vertex)
+    return heads

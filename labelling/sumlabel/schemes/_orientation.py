@@ -5,13 +5,11 @@ stored by exactly one of its ends, chosen so that the largest out-degree k is th
 a forest, at most 3 in a planar graph, and never more than the arboricity.
 """
 
-from ._bits import Reader, fixed, width
+from ._bits import WIDTH_BITS, Reader, fixed, width, width_field
 from ._errors import BadLabel
 from ._graph import Adjacency, Graph
 from ._orient import least_orientation
 from ._scheme import Scheme
-
-_WIDTH_BITS = 5
 
 
 def encode(graph: Graph) -> list[str]:
@@ -21,7 +19,7 @@ def encode(graph: Graph) -> list[str]:
 def write(orientation: Adjacency) -> list[str]:
     """The labels of any orientation."""
     bits = width(len(orientation))
-    header = fixed(bits - 1, _WIDTH_BITS)
+    header = width_field(bits)
     ids = [fixed(vertex, bits) for vertex in range(len(orientation))]
     return [
         header + ids[vertex] + "".join([ids[head] for head in heads])
@@ -30,7 +28,7 @@ def write(orientation: Adjacency) -> list[str]:
 
 
 def decode(a: str, b: str) -> bool:
-    if a[:_WIDTH_BITS] != b[:_WIDTH_BITS]:
+    if a[:WIDTH_BITS] != b[:WIDTH_BITS]:
         raise BadLabel("their ids differ in width")
     (u, u_heads), (v, v_heads) = _read(a), _read(b)
     return v in u_heads or u in v_heads
@@ -38,7 +36,7 @@ def decode(a: str, b: str) -> bool:
 
 def _read(label: str) -> tuple[int, list[int]]:
     reader = Reader(label)
-    bits = reader.fixed(_WIDTH_BITS) + 1
+    bits = reader.width_field()
     return reader.fixed(bits), reader.fields(bits)
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Hashable
 from itertools import chain, islice
 
+from sumlabel.orders import degeneracy_order
+
 from ._errors import OutsideClass
 from ._graph import Adjacency, Graph
-from ._orient import degeneracy_order
 
 _Edges = list[tuple[int, int]]
 

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 
-from ._graph import Adjacency
-
-NONE = -1
+from ._graph import NONE, Adjacency
 
 
 def darts(face: int) -> range:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 from sumlabel.errors import BadRequest, Full
 from sumlabel.graph import SumGraph
 from sumlabel.orders import Order
+from sumlabel.toolbox._constructions import require_count
 from sumlabel.toolbox._storage import bits
 
 if TYPE_CHECKING:
@@ -36,8 +37,7 @@ def best_of(
     The orders are file, degeneracy, bfs, and then random ones from `seed` up. A tie goes by the other measure,
     and then to the earlier try. `settings` go to SumGraph, and Full is raised only if no order fits them.
     """
-    if type(tries) is not int or tries < 1:
-        raise BadRequest(f"tries must be a positive integer, not {tries!r}")
+    require_count("tries", tries)
     if fewest not in ("isolates", "bits"):
         raise BadRequest(f"fewest must be isolates or bits, not {fewest!r}")
     return min(_attempts(graph, tries, seed, settings), key=lambda best: _cost(best.labelling, fewest))

@@ -41,7 +41,7 @@ def disjoint_copies(labelled: LabelledGraph, copies: int) -> LabelledGraph:
     """
     import networkx
 
-    _require_count("copies", copies)
+    require_count("copies", copies)
     if not (verdict := check(labelled)):
         raise InvalidLabelling(f"only a sum labelling can be copied: {verdict.violations[0]}")
     graph, labels = labelled.graph, labelled.labels
@@ -59,7 +59,7 @@ def path_order(n: int) -> list[int]:
 
     The odd vertices go up and the even ones down. The paper names other isolates for even n, in error.
     """
-    _require_count("n", n)
+    require_count("n", n)
     return [*range(1, n + 1, 2), *reversed(range(2, n + 1, 2))]
 
 
@@ -130,6 +130,6 @@ def _require_even(n: int) -> None:
         raise BadRequest(f"a matching has an even number of vertices, from 2, and not {n!r}")
 
 
-def _require_count(name: str, count: int) -> None:
+def require_count(name: str, count: int) -> None:
     if type(count) is not int or count < 1:
         raise BadRequest(f"{name} must be a positive integer, not {count!r}")

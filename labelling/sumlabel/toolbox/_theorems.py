@@ -32,7 +32,8 @@ def bounds(labelled: LabelledGraph, degeneracy: int, storage_max: int) -> list[B
     label, isolate = max(labelled.labels.values(), default=0), max(labelled.isolates, default=0)
     any_order = _why_not_searched(labelled) or _why_not_covered(labelled)
     this_order = any_order or _why_not_degenerate(labelled, d)
-    log_n, log_12d = log2(n or 1), log2(12 * d or 1)
+    log_n = log2(n or 1)
+    sparse_bits = floor(3 * m * (2 * log_n + log2(12 * d or 1)))
     rows = [
         (8, "isolates", "m", len(labelled.isolates), m, any_order),
         (8, "largest label", "4n^3", label, 4 * n**3, any_order),
@@ -40,14 +41,7 @@ def bounds(labelled: LabelledGraph, degeneracy: int, storage_max: int) -> list[B
         (3, "storage-max", "9m(log n + 1)", storage_max, floor(9 * m * (log_n + 1)), any_order),
         (10, "largest label", "6dn^2", label, 6 * d * n**2, this_order),
         (10, "largest isolate", "12dn^2", isolate, 12 * d * n**2, this_order),
-        (
-            3,
-            "storage-max",
-            "3m(2 log n + log 12d)",
-            storage_max,
-            floor(3 * m * (2 * log_n + log_12d)),
-            this_order,
-        ),
+        (3, "storage-max", "3m(2 log n + log 12d)", storage_max, sparse_bits, this_order),
     ]
     return [
         Bound(theorem, quantity, formula, value, None if reason else limit, reason)

@@ -132,3 +132,11 @@ def test_labels_of_graphs_of_different_sizes_do_not_mix(name):
     scheme = schemes.get(name)
     with pytest.raises(schemes.BadLabel, match=name):
         scheme.decode(scheme.encode(nx.path_graph(4))[0], scheme.encode(nx.path_graph(40))[0])
+
+
+@pytest.mark.parametrize("name", ["forest-practical", "planar", "orientation", "moon"])
+def test_a_pickle_finds_a_function_under_the_module_name_of_the_first_release(name):
+    stored = f"csumlabel.schemes._{name.replace('-', '_')}\ndecode\n.".encode()
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).__module__)"
+    loaded = subprocess.run([sys.executable, "-c", script], input=stored, stdout=subprocess.PIPE, check=True)
+    assert loaded.stdout.decode().strip() == schemes.get(name)._decoder.__module__

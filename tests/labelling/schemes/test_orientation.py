@@ -7,10 +7,9 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from sumlabel.schemes._graph import Graph
+from sumlabel.schemes._graph import NONE, Graph
 from sumlabel.schemes._orient import degeneracy_orientation, least_orientation
 from sumlabel.schemes._trees.arboricity import split
-from sumlabel.schemes._trees.rooted import NONE
 from support.schemes import (
     airfoil,
     atlas,

@@ -10,20 +10,18 @@ that ranks the non-neighbours instead. That is left out: an Euler orientation ha
 
 from math import comb
 
-from .._bits import Reader, fixed, gamma0, width
+from .._bits import Reader, fixed, gamma0, width, width_field
 from .._dictionaries import Ranked
 from .._errors import BadLabel
 from .._graph import Graph
+from .._orient import euler_orientation
 from .._scheme import Scheme
-from .trails import euler_orientation
-
-_WIDTH_BITS = 5
 
 
 def encode(graph: Graph) -> list[str]:
     count = len(graph)
     bits = width(count)
-    header = fixed(bits - 1, _WIDTH_BITS) + fixed(count - 1, bits)
+    header = width_field(bits) + fixed(count - 1, bits)
     return [
         header + fixed(vertex, bits) + _ranked(heads, count)
         for vertex, heads in enumerate(euler_orientation(graph.neighbours))
@@ -45,7 +43,7 @@ def decode(a: str, b: str) -> bool:
 
 def _read(label: str) -> tuple[int, int, Ranked]:
     reader = Reader(label)
-    bits = reader.fixed(_WIDTH_BITS) + 1
+    bits = reader.width_field()
     count, vertex = reader.fixed(bits) + 1, reader.fixed(bits)
     if vertex >= count:
         raise BadLabel("an id is beyond the last vertex")

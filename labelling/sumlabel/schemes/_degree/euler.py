@@ -5,9 +5,9 @@ label by the vertex's own degree. The longest is never shorter than the baseline
 """
 
 from .._graph import Graph
+from .._orient import euler_orientation
 from .._orientation import decode, write
 from .._scheme import Scheme
-from .trails import euler_orientation
 
 
 def encode(graph: Graph) -> list[str]:

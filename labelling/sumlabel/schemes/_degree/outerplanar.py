@@ -17,6 +17,7 @@ import math
 from .._addresses import either_lists_other, write_addresses
 from .._elimination import eliminate
 from .._graph import Graph
+from .._orient import forward
 from .._planarity import not_outerplanar, require_outerplanar
 from .._scheme import Scheme
 from .bhatt import embed, least_reach
@@ -42,7 +43,7 @@ def encode(graph: Graph) -> list[str]:
     )
     return [
         write_addresses([addresses[member] for member in (vertex, *heads)])
-        for vertex, heads in enumerate(elimination.orient(graph.neighbours))
+        for vertex, heads in enumerate(forward(graph.neighbours, elimination.order))
     ]
 
 

@@ -16,11 +16,11 @@ from functools import partial
 from .._addresses import Address, ancestor
 from .._bits import Reader, fixed, flag, gamma, gamma0
 from .._graph import Graph
+from .._orient import euler_orientation
 from .._planarity import plane_rotation
 from .._scheme import Scheme
 from .bhatt import embed, least_reach
 from .lipton_tarjan import planar_separator
-from .trails import euler_orientation
 
 _SHARE = 9 / 16
 

@@ -11,12 +11,10 @@ O(ab + n + m), and a query reads the headers and one bit.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._bits import Reader, fixed, width
+from .._bits import WIDTH_BITS, Reader, fixed, width, width_field
 from .._errors import BadLabel, OutsideClass
-from .._graph import Graph
+from .._graph import NONE, Graph, tree_path
 from .._scheme import Scheme
-
-_WIDTH_BITS = 5
 
 
 def share(lefts: int, rights: int) -> int:
@@ -50,13 +48,13 @@ def adjacent(i: int, i_bits: str, j: int, j_bits: str, rights: int) -> bool:
 
 def length(lefts: int, rights: int) -> int:
     """The length of every label, when the sides have these sizes."""
-    return _WIDTH_BITS + 3 * width(max(lefts, rights) + 1) + 1 + share(lefts, rights)
+    return WIDTH_BITS + 3 * width(max(lefts, rights) + 1) + 1 + share(lefts, rights)
 
 
 def label(matrix: list[str], left: Sequence[int], right: Sequence[int]) -> dict[int, str]:
     """The labels of the vertices on two sides, from the matrix between them."""
     bits = width(max(len(left), len(right)) + 1)
-    header = fixed(bits - 1, _WIDTH_BITS) + fixed(len(left), bits) + fixed(len(right), bits)
+    header = width_field(bits) + fixed(len(left), bits) + fixed(len(right), bits)
     return {
         vertex: header + side + fixed(index, bits) + shares[index]
         for side, vertices, shares in zip("01", (left, right), deal(matrix, len(right)), strict=True)
@@ -80,7 +78,7 @@ def encode(graph: Graph) -> list[str]:
 def _sides(graph: Graph) -> tuple[list[int], list[int]]:
     """A 2-colouring. The smaller side of each component goes left, which makes p least."""
     depth = [-1] * len(graph)
-    parent = list(range(len(graph)))
+    parent = [NONE] * len(graph)
     left: list[int] = []
     right: list[int] = []
     for root in range(len(graph)):
@@ -94,22 +92,13 @@ def _sides(graph: Graph) -> tuple[list[int], list[int]]:
                     depth[other], parent[other] = depth[vertex] + 1, vertex
                     component.append(other)
                 elif depth[other] == depth[vertex]:
-                    cycle = graph.named(_cycle(parent, vertex, other))
+                    cycle = graph.named(tree_path(parent, vertex, other))
                     raise OutsideClass("the graph is not bipartite, as it has a cycle of odd length", cycle)
         colours = ([vertex for vertex in component if depth[vertex] % 2 == parity] for parity in (0, 1))
         smaller, larger = sorted(colours, key=len)
         left += smaller
         right += larger
     return left, right
-
-
-def _cycle(parent: list[int], u: int, v: int) -> list[int]:
-    """The cycle closed by an edge between two vertices of equal depth."""
-    from_u, from_v = [u], [v]
-    while from_u[-1] != from_v[-1]:
-        from_u.append(parent[from_u[-1]])
-        from_v.append(parent[from_v[-1]])
-    return from_u + from_v[-2::-1]
 
 
 class _Label(NamedTuple):
@@ -121,7 +110,7 @@ class _Label(NamedTuple):
 
 def _read(text: str) -> _Label:
     reader = Reader(text)
-    bits = reader.fixed(_WIDTH_BITS) + 1
+    bits = reader.width_field()
     sizes = reader.fixed(bits), reader.fixed(bits)
     on_right, place = reader.flag(), reader.fixed(bits)
     if place >= sizes[on_right] or reader.remaining != share(*sizes):

@@ -15,15 +15,15 @@ from collections.abc import Iterator
 from itertools import accumulate, combinations_with_replacement
 from typing import NamedTuple
 
-from .._bits import Reader, fixed, gamma, width
+from .._bits import WIDTH_BITS, Reader, fixed, gamma, width, width_field
 from .._dictionaries import Ranked
 from .._errors import BadLabel
+from .._graph import places
 from .._rows import Rows, block, mask, members, oriented
 from . import bipartite, moon
 
 WHITE, BLACK, GREY = "00", "01", "10"
 
-_WIDTH_BITS = 5
 _DENSITY_THRESHOLDS = (0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
 
 Partition = list[list[int]]
@@ -36,16 +36,16 @@ class Table(NamedTuple):
 
     @staticmethod
     def length(parts: int, count: int) -> int:
-        return len(gamma(parts)) + _WIDTH_BITS + parts * width(count) + parts * (parts + 1)
+        return len(gamma(parts)) + WIDTH_BITS + parts * width(count) + parts * (parts + 1)
 
     def write(self) -> str:
         bits = width(sum(self.sizes))
         sizes = "".join([fixed(size - 1, bits) for size in self.sizes])
-        return gamma(len(self.sizes)) + fixed(bits - 1, _WIDTH_BITS) + sizes + self.colours
+        return gamma(len(self.sizes)) + width_field(bits) + sizes + self.colours
 
     @classmethod
     def read(cls, reader: Reader) -> "Table":
-        parts, bits = reader.gamma(), reader.fixed(_WIDTH_BITS) + 1
+        parts, bits = reader.gamma(), reader.width_field()
         sizes = [size + 1 for size in Reader(reader.take(parts * bits)).fields(bits)]
         return cls(sizes, reader.take(parts * (parts + 1)))
 
@@ -109,7 +109,7 @@ def plan(rows: Rows, parts: Partition, table: Table) -> Plan:
 
 def label(rows: Rows, plan: Plan) -> list[str]:
     count = len(rows)
-    position = {vertex: place for place, vertex in enumerate(v for part in plan.parts for v in part)}
+    position = places([vertex for part in plan.parts for vertex in part])
     table = plan.table.write()
     return [
         table

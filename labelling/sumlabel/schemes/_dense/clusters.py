@@ -42,6 +42,8 @@ def _parts(part_of: Numbers) -> list[Numbers]:
     return [np.flatnonzero(part_of == number) for number in np.unique(part_of)]
 
 
+# BLAS can leave a floating-point flag raised by lanes that hold none of our numbers.
+@np.errstate(invalid="ignore")
 def _cut(matrix: Matrix, part: Numbers, rng: np.random.Generator) -> tuple[float, Numbers]:
     """The variance that the best cut along the principal component removes, and one side of that cut."""
     centred = matrix[part]

@@ -43,16 +43,11 @@ def encode(graph: Graph) -> list[str]:
 
 
 def decode(a: str, b: str) -> bool:
-    return adjacent(*_read_both(a, b))
+    return compare(a, b)[2]
 
 
 def compare(a: str, b: str) -> tuple[int, int, bool]:
     """The indices of two vertices, and whether they are adjacent."""
-    i, i_bits, j, j_bits = _read_both(a, b)
-    return i, j, adjacent(i, i_bits, j, j_bits)
-
-
-def _read_both(a: str, b: str) -> tuple[int, str, int, str]:
     if len(a) != len(b):
         raise BadLabel("they differ in length")
     bits = _index_width(len(a))
@@ -60,7 +55,7 @@ def _read_both(a: str, b: str) -> tuple[int, str, int, str]:
     i, j = first.fixed(bits), second.fixed(bits)
     if max(i, j) > 2 * first.remaining:
         raise BadLabel("an index is past the last vertex")
-    return i, first.rest(), j, second.rest()
+    return i, j, adjacent(i, first.rest(), j, second.rest())
 
 
 def _index_width(total: int) -> int:

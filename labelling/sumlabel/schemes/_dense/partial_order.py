@@ -8,11 +8,11 @@ from heapq import heapify, heappop, heappush
 from itertools import compress
 from typing import NamedTuple
 
-from .._bits import Reader, fixed, flag, gamma0, width
+from .._bits import WIDTH_BITS, Reader, fixed, flag, gamma0, width, width_field
 from .._errors import BadLabel
+from .._graph import places
 from .._rows import Rows, members, spelt, transposed
 
-_WIDTH_BITS = 5
 _AS_FLAGS = bytes.maketrans(b"01", b"\0\1")
 
 
@@ -28,10 +28,9 @@ class Order:
     @classmethod
     def closure(cls, successors: Sequence[Iterable[int]], extension: Sequence[int]) -> Order:
         """The transitive closure of arcs that all point forward in `extension`, in a row operation each."""
-        position = [0] * len(extension)
+        position = places(extension)
         above = [0] * len(extension)
         for place, vertex in reversed(list(enumerate(extension))):
-            position[vertex] = place
             for successor in successors[vertex]:
                 above[place] |= above[position[successor]] | 1 << position[successor]
         return cls(above, transposed(above), position)
@@ -82,19 +81,19 @@ class Head(NamedTuple):
 
     @staticmethod
     def length(elements: int, landmarks: int) -> int:
-        return _WIDTH_BITS + 2 * width(elements) + len(gamma0(landmarks)) + 2 * landmarks
+        return WIDTH_BITS + 2 * width(elements) + len(gamma0(landmarks)) + 2 * landmarks
 
     @staticmethod
     def write(order: Order, element: int, landmarks: Sequence[int]) -> str:
         bits = width(len(order))
-        numbers = fixed(bits - 1, _WIDTH_BITS) + fixed(len(order) - 1, bits) + fixed(element, bits)
+        numbers = width_field(bits) + fixed(len(order) - 1, bits) + fixed(element, bits)
         rows = order.above[element] | 1 << element, order.below[element] | 1 << element
         marks = [flag(row >> landmark & 1 == 1) for row in rows for landmark in landmarks]
         return numbers + gamma0(len(landmarks)) + "".join(marks)
 
     @classmethod
     def read(cls, reader: Reader) -> Head:
-        bits = reader.fixed(_WIDTH_BITS) + 1
+        bits = reader.width_field()
         elements, position, landmarks = reader.fixed(bits) + 1, reader.fixed(bits), reader.gamma0()
         if position >= elements:
             raise BadLabel("a position is past the last element")

@@ -109,9 +109,5 @@ def _step_to_border(u: _Inner, v: _Border) -> int | None:
 
 
 SCHEME = Scheme(
-    name="planar",
-    graphs="planar graphs",
-    bound="4/3 log n + O(log log n)",
-    encoder=encode,
-    decoder=decode,
+    name="planar", graphs="planar graphs", bound="4/3 log n + O(log log n)", encoder=encode, decoder=decode
 )

@@ -17,6 +17,7 @@ from .._addresses import either_lists_other, write_addresses
 from .._elimination import eliminate
 from .._errors import OutsideClass
 from .._graph import Graph
+from .._orient import forward
 from .._scheme import Scheme
 from .bidecomposition import bidecompose
 
@@ -29,7 +30,7 @@ def encode(graph: Graph, *, short: Iterable[Hashable] = ()) -> list[str]:
     elimination = eliminate(graph.neighbours, MAX_WIDTH)
     if elimination is None:
         raise OutsideClass(f"minimum-degree elimination finds no tree decomposition of width ≤ {MAX_WIDTH}")
-    listed = [[vertex, *heads] for vertex, heads in enumerate(elimination.orient(graph.neighbours))]
+    listed = [[vertex, *heads] for vertex, heads in enumerate(forward(graph.neighbours, elimination.order))]
     addresses = bidecompose(elimination, {member for vertex in chosen for member in listed[vertex]})
     return [write_addresses([addresses[member] for member in members]) for members in listed]
 

@@ -9,8 +9,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from .._bisection import components
-from .._graph import Adjacency
-from .._triangulation import NONE, Cotree, Triangulation, darts
+from .._graph import NONE, Adjacency
+from .._triangulation import Cotree, Triangulation, darts
 
 LEGS = 3
 

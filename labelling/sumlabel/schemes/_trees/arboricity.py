@@ -14,11 +14,11 @@ is O(1), and with the length of the whole it gives the width.
 
 from .._bits import Reader, fixed, gamma0, width
 from .._errors import BadLabel
-from .._graph import Adjacency, Graph
+from .._graph import NONE, Adjacency, Graph, reverse
 from .._orient import least_orientation
 from .._scheme import Scheme
 from . import forest
-from .rooted import NONE, RootedForest
+from .rooted import RootedForest
 
 
 def split(neighbours: Adjacency) -> tuple[RootedForest, Adjacency]:
@@ -30,11 +30,7 @@ def split(neighbours: Adjacency) -> tuple[RootedForest, Adjacency]:
     """
     heads = least_orientation(neighbours)
     most = max(map(len, heads))
-    tails: Adjacency = [[] for _ in heads]
-    for vertex, out in enumerate(heads):
-        if len(out) == most:
-            for head in out:
-                tails[head].append(vertex)
+    tails = reverse([out if len(out) == most else [] for out in heads])
     parent = [NONE] * len(heads)
     order = [vertex for vertex, out in enumerate(heads) if len(out) < most]
     for vertex in order:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from .._bits import Reader, gamma, last, width
 from .._errors import OutsideClass
-from .._graph import Graph
+from .._graph import NONE, Graph
 from .._scheme import Scheme
 from .aligned import align, read_id, read_step, smooth, write_id, write_step
-from .rooted import NONE, HeavyPaths, root_forest
+from .rooted import HeavyPaths, root_forest
 
 
 def encode(graph: Graph) -> list[str]:

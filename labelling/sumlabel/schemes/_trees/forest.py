@@ -21,10 +21,10 @@ from typing import NamedTuple
 
 from .._bits import Reader, fixed, flag, gamma, gamma0
 from .._errors import BadLabel
-from .._graph import Graph
+from .._graph import NONE, Graph
 from .._scheme import Scheme
 from .aligned import MAX_EXPONENT, align, read_id, read_step, smooth, write_id, write_step
-from .rooted import NONE, HeavyPaths, RootedForest, root_forest
+from .rooted import HeavyPaths, RootedForest, root_forest
 from .rounding import pack, round_up, unpack
 
 _Table = tuple[int, ...]
@@ -165,8 +165,7 @@ def is_parent(u: Vertex, v: Vertex) -> bool:
 
 
 def encode(graph: Graph) -> list[str]:
-    labels, _ = label_forest(root_forest(graph))
-    return labels
+    return label_forest(root_forest(graph))[0]
 
 
 def decode(a: str, b: str) -> bool:

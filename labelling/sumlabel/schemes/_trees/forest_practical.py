@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 from .._bits import fixed, width
 from .._errors import BadLabel
-from .._graph import Graph
+from .._graph import NONE, Graph
 from .._scheme import Scheme
 from .aligned import MAX_EXPONENT
-from .rooted import NONE, HeavyPaths, root_forest
+from .rooted import HeavyPaths, root_forest
 from .rounding import pack, round_up, unpack
 
 
@@ -119,9 +119,5 @@ def _layout_of_length(length: int) -> _Layout:
 
 
 SCHEME = Scheme(
-    name="forest-practical",
-    graphs="forests",
-    bound="log n + O(log log n)",
-    encoder=encode,
-    decoder=decode,
+    name="forest-practical", graphs="forests", bound="log n + O(log log n)", encoder=encode, decoder=decode
 )

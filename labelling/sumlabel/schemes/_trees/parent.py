@@ -5,9 +5,9 @@ A root repeats its own id. The two halves are equally long, so a label needs no 
 
 from .._bits import fixed, width
 from .._errors import BadLabel
-from .._graph import Graph
+from .._graph import NONE, Graph
 from .._scheme import Scheme
-from .rooted import NONE, root_forest
+from .rooted import root_forest
 
 
 def encode(graph: Graph) -> list[str]:

@@ -1,14 +1,11 @@
 """Rooted forests and their heavy paths, built without recursion in O(n)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
 from .._errors import OutsideClass
-from .._graph import Graph
-
-NONE = -1
-"""The parent of a root, and the heavy child of a leaf."""
+from .._graph import NONE, Graph, follow, tree_path
 
 
 @dataclass(frozen=True)
@@ -35,23 +32,10 @@ def root_forest(graph: Graph, preferred_roots: Iterable[int] = ()) -> RootedFore
                     parent[other] = vertex
                     tree.append(other)
                 elif other != parent[vertex]:
-                    cycle = graph.named(_cycle(parent, vertex, other))
+                    cycle = graph.named(tree_path(parent, vertex, other))
                     raise OutsideClass("the graph is not a forest, for it has a cycle", cycle)
         order += tree
     return RootedForest(parent, order)
-
-
-def _cycle(parent: list[int], u: int, v: int) -> list[int]:
-    """The tree's path from u to v, which the edge between them closes."""
-    up, down = list(_chain(parent, u)), list(_chain(parent, v))
-    common = len(set(up) & set(down))
-    return up[: len(up) - common + 1] + down[: len(down) - common][::-1]
-
-
-def _chain(successor: list[int], vertex: int) -> Iterator[int]:
-    while vertex != NONE:
-        yield vertex
-        vertex = successor[vertex]
 
 
 class HeavyPaths:
@@ -79,7 +63,7 @@ class HeavyPaths:
 
     def path(self, apex: int) -> list[int]:
         """The heavy path from `apex` down to a leaf."""
-        return list(_chain(self.heavy, apex))
+        return list(follow(self.heavy, apex))
 
     def light_size(self, vertex: int) -> int:
         """The size of the vertex's subtree without that of its heavy child."""

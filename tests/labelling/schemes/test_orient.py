@@ -1,7 +1,7 @@
 import networkx as nx
 
-from sumlabel.schemes._degree.trails import euler_orientation
 from sumlabel.schemes._graph import Graph
+from sumlabel.schemes._orient import euler_orientation
 from support.schemes import atlas
 
 
