@@ -20,12 +20,13 @@ from sumlabeld import systemd
 from sumlabeld.access import Credentials, check_exposure
 from sumlabeld.config import FIELDS, Config
 from sumlabeld.core.service import Service
-from sumlabeld.core.state import Feed
+from sumlabeld.core.state import State
 from sumlabeld.errors import BadConfig
 from sumlabeld.heap import after_each_burst, trim_heap
 from sumlabeld.logs import configure_logging
 from sumlabeld.sockets.connection import Connections
 from sumlabeld.sockets.listeners import Listeners
+from sumlabeld.store import Store
 from sumlabeld.store.local import LocalStore
 
 log = structlog.get_logger()
@@ -75,14 +76,14 @@ class Daemon:
             stack.callback(watchdog.cancel)
             extending = asyncio.create_task(systemd.extend_start_up())
             try:
-                feed = await (self._join_cluster(stack) if self._config.nats else self._open_folder(stack))
+                store = await (self._join_cluster(stack) if self._config.nats else self._open_folder(stack))
             finally:
                 extending.cancel()
-            if feed is not None and not self._stopping.is_set():
-                await self._serve(Service(self._config, credentials, feed, self._stopping), stack)
-        log.info("stopped", seq=feed.labelling.seq if feed else None)
+            if store is not None and not self._stopping.is_set():
+                await self._serve(Service(self._config, credentials, State(store), self._stopping), stack)
+        log.info("stopped", seq=store.labelling.seq if store else None)
 
-    async def _open_folder(self, stack: AsyncExitStack) -> Feed:
+    async def _open_folder(self, stack: AsyncExitStack) -> Store:
         disk = stack.enter_context(Disk(self._config.folder))
         self._bind(stack)
         started = time.monotonic()
@@ -95,14 +96,14 @@ class Daemon:
         stack.push_async_callback(store.close)
         seconds = round(time.monotonic() - started, 3)
         log.info("replayed the log", data=str(disk.folder), seconds=seconds, strategy=store.settings.strategy)
-        return Feed(store.labelling, store)
+        return store
 
-    async def _join_cluster(self, stack: AsyncExitStack) -> Feed | None:
+    async def _join_cluster(self, stack: AsyncExitStack) -> Store | None:
         """None if the daemon is told to stop while it waits for NATS."""
         from sumlabeld.store.cluster import jetstream
         from sumlabeld.store.cluster.store import ClusterStore
 
-        async def join() -> Feed:
+        async def join() -> Store:
             # Of several addresses, one on the network serves the most clients.
             own = max(
                 (address for _, address in self._listeners.sockets), key=lambda each: each.port, default=None
@@ -112,7 +113,7 @@ class Daemon:
                 cluster, self._config, self._config.advertise or (str(own) if own else None)
             )
             stack.push_async_callback(store.close)
-            return Feed(store.labelling, store, replica=store)
+            return store
 
         self._bind(stack)
         return await self._unless_stopped(join())
@@ -149,13 +150,12 @@ class Daemon:
         service.spawn(service.snapshots.take_when_due())
         service.spawn(connections.watch())
         service.spawn(
-            after_each_burst(lambda: (service.requests.total(), service.feed.labelling.seq), trim_heap)
+            after_each_burst(lambda: (service.requests.total(), service.state.labelling.seq), trim_heap)
         )
-        if service.feed.replica is not None:
-            service.spawn(service.feed.replica.keep_up(service.feed.advance))
+        service.spawn(service.state.store.keep_up(service.state.advance))
         if self._reload_is_due:
             self._reload()
-        log.info("ready", **places, **msgspec.structs.asdict(service.feed.labelling.stats()))
+        log.info("ready", **places, **msgspec.structs.asdict(service.state.labelling.stats()))
         systemd.notify("READY=1", "STATUS=Serving")
 
         await self._stopping.wait()

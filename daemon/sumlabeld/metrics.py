@@ -35,7 +35,8 @@ class Metrics(Collector):
             ) from None
 
     def collect(self) -> Iterator[Metric]:
-        service, stats = self._service, self._service.feed.labelling.stats()
+        service, stats = self._service, self._service.state.labelling.stats()
+        standing = service.state.store.standing()
         for name, value, meaning in [
             ("seq", stats.seq, "The last change."),
             ("vertices", stats.vertices, "Vertices in the graph."),
@@ -43,20 +44,18 @@ class Metrics(Collector):
             ("isolates", stats.isolates, "Isolates in the labelling."),
             ("max_label", stats.max_label, "The largest label issued."),
             ("searching", stats.phase == "search", "1 until the Sidon continuation takes over."),
-            ("writable", service.trouble is None, "0 while writes cannot be stored."),
+            ("writable", standing.trouble is None, "0 while writes cannot be stored."),
+            ("is_writer", standing.is_writer, "0 on a cluster's replica."),
+            ("lag", standing.lag, "How many changes the writer is ahead."),
             ("connections", len(self._connections.open), "Open socket connections."),
             (
                 "buffered_bytes",
-                self._connections.held_bytes + (self._mqtt.held_bytes if self._mqtt else 0),
+                self._connections.budget.held_bytes + (self._mqtt.held_bytes if self._mqtt else 0),
                 "Requests and replies that connections hold.",
             ),
             ("broker_connected", bool(self._mqtt and self._mqtt.is_connected), "1 while MQTT is served."),
         ]:
             yield GaugeMetricFamily(f"sumlabel_{name}", meaning, value)
-        if service.feed.replica is not None:
-            standing = service.feed.replica.standing()
-            yield GaugeMetricFamily("sumlabel_is_writer", "1 on a cluster's writer.", standing.is_writer)
-            yield GaugeMetricFamily("sumlabel_lag", "How many changes the writer is ahead.", standing.lag)
         answered = CounterMetricFamily("sumlabel_requests", "Well-formed requests answered.", labels=["op"])
         for kind, count in service.requests.items():
             if issubclass(kind, requests.Request):
@@ -74,7 +73,7 @@ class Metrics(Collector):
         )
 
     def _trouble(self) -> str | None:
-        if trouble := self._service.trouble:
+        if trouble := self._service.state.store.standing().trouble:
             return trouble
         return "no connection to the broker" if self._mqtt and not self._mqtt.is_connected else None
 

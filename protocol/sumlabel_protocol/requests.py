@@ -25,8 +25,12 @@ class Request(msgspec.Struct, tag_field="op", omit_defaults=True, kw_only=True):
     reply_to: Any = None
 
 
-class Write(Request):
+class Command(Request):
     """A request that needs the right to write."""
+
+
+class Write(Command):
+    """A request to change the graph."""
 
 
 class Query(Request, kw_only=True):
@@ -58,7 +62,7 @@ class Remove(Write, tag="remove"):
     vertex: Vertex
 
 
-class Snapshot(Write, tag="snapshot"):
+class Snapshot(Command, tag="snapshot"):
     pass
 
 
@@ -113,7 +117,7 @@ def op_of(kind: type[Request]) -> str:
     return str(kind.__struct_config__.tag)
 
 
-_ALL: list[type[Request]] = [*Write.__subclasses__(), *Query.__subclasses__(), Subscribe, Auth]
+_ALL: list[type[Request]] = [*Write.__subclasses__(), *Query.__subclasses__(), Snapshot, Subscribe, Auth]
 _KINDS = {op_of(kind): kind for kind in _ALL}
 _KINDS["neighbors"] = Neighbours
 _FIELD_NAMES = ("op", "neighbors", *sorted({name for kind in _ALL for name in kind.__struct_fields__}))

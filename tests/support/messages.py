@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Coroutine
+from types import SimpleNamespace
 
 import msgpack
 
@@ -11,7 +12,7 @@ from sumlabel_protocol.errors import TooLarge
 from sumlabel_protocol.framing import Framer
 from sumlabel_protocol.replies import encode_reply
 from sumlabeld.core.queries import answer
-from sumlabeld.core.state import Feed
+from sumlabeld.core.state import State
 
 EXAMPLES = [
     {"op": "add", "vertex": "c", "neighbours": ["a", 7], "id": 1},
@@ -81,7 +82,7 @@ def _next_envelope(framer):
 def _unpack(reply):
     """An id may be any value, and so be one that has no Python twin in this library."""
     unpacker = msgpack.Unpacker()
-    unpacker.feed(reply)
+    unpacker.state(reply)
     fields = {}
     for _ in range(unpacker.read_map_header()):
         name = unpacker.unpack()
@@ -107,7 +108,7 @@ def _outcome(graph, request):
             case requests.Neighbours():
                 return {"neighbours": graph.neighbours(request.vertex)}
             case requests.Query() if not isinstance(request, requests.ReadSnapshot):
-                outcome = answer(Feed(graph, store=None), request)
+                outcome = answer(State(SimpleNamespace(labelling=graph, stats=graph.stats)), request)
                 if not isinstance(outcome, Coroutine):
                     return outcome
                 outcome.close()

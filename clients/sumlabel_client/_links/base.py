@@ -14,7 +14,7 @@ from sumlabel_client._encode import encode
 from sumlabel_client._target import ConnectionFailed, Target
 from sumlabel_protocol.encodings import MESSAGE_LIMIT
 from sumlabel_protocol.replies import refusal_in
-from sumlabel_protocol.requests import Request, Write
+from sumlabel_protocol.requests import Command, Request
 
 Reply: TypeAlias = dict[str, Any]
 
@@ -101,7 +101,7 @@ class Link(ABC):
             raise ConnectionFailed("the client is closed")
         request.id, request.reply_to = next(self._ids), self.reply_to
         payload = encode(request, MESSAGE_LIMIT)
-        self._last_write = request.id if isinstance(request, Write) else self._last_write
+        self._last_write = request.id if isinstance(request, Command) else self._last_write
         is_ordered = self._last_write == request.id or self._last_write in self._pending
         pending = Pending(payload, is_ordered, self._loop.create_future())
         if not self._pending:

@@ -8,29 +8,24 @@ from typing import Any
 from sumlabeld.access import Credentials
 from sumlabeld.config import Config
 from sumlabeld.core.snapshots import Snapshots
-from sumlabeld.core.state import Feed
+from sumlabeld.core.state import State
 from sumlabeld.core.writer import Writer
 
 
 class Service:
-    def __init__(self, config: Config, credentials: Credentials, feed: Feed, stopping: asyncio.Event) -> None:
+    def __init__(
+        self, config: Config, credentials: Credentials, state: State, stopping: asyncio.Event
+    ) -> None:
         self.config = config
         self.credentials = credentials
-        self.feed = feed
-        self.writer = Writer(feed, config.unknown_neighbours)
-        self.snapshots = Snapshots(feed)
+        self.state = state
+        self.writer = Writer(state, config.unknown_neighbours)
+        self.snapshots = Snapshots(state)
         self.requests: Counter[type] = Counter()
         self.refusals: Counter[str] = Counter()
         self.stopping = stopping
         self.failure: BaseException | None = None
         self.tasks: set[asyncio.Task[None]] = set()
-
-    @property
-    def trouble(self) -> str | None:
-        """Why the daemon cannot do its part now. To be a replica is no trouble."""
-        if self.feed.replica is not None:
-            return self.feed.replica.standing().trouble
-        return str(self.writer.refusal) if self.writer.refusal else None
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """Run something until the daemon stops. An exception that it does not expect stops the daemon."""

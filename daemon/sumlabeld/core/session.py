@@ -84,8 +84,7 @@ class Session(Generic[E]):
 
     def _start(self, envelope: E) -> bool:
         request = envelope.content
-        is_write = isinstance(request, requests.Write) and type(request) is not requests.Snapshot
-        if isinstance(request, requests.Write) and is_write and self.access == "read-write":
+        if isinstance(request, requests.Write) and self.access == "read-write":
             self._writes += 1
             self._service.writer.submit(self._lane, Job(request, partial(self._written, envelope)))
         elif self._writes:
@@ -108,7 +107,7 @@ class Session(Generic[E]):
 
     def _perform(self, request: requests.Request | Refusal) -> Outcome | Later:
         if isinstance(request, requests.Query) and self.access:
-            return answer(self._service.feed, request)
+            return answer(self._service.state, request)
         if isinstance(request, requests.Auth):
             self._token = request.token
             self.renew_access()
@@ -128,11 +127,11 @@ class Session(Generic[E]):
         raise BadRequest(f"{requests.op_of(type(request))} cannot be asked for here")
 
     async def _subscribe(self, request: requests.Subscribe) -> Outcome:
-        feed = self._service.feed
-        after = feed.labelling.seq if request.after is None else request.after
-        await feed.read(after, request.epoch, limit=1)
+        state = self._service.state
+        after = state.labelling.seq if request.after is None else request.after
+        await state.read(after, request.epoch, limit=1)
         self._peer.subscribe(after)
-        return {"seq": feed.labelling.seq, "epoch": feed.labelling.epoch}
+        return {"seq": state.labelling.seq, "epoch": state.labelling.epoch}
 
     async def _answer_later(self, envelope: E, work: Later) -> None:
         try:

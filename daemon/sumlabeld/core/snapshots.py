@@ -7,7 +7,7 @@ import structlog
 
 from sumlabel.image import Image
 from sumlabel_protocol.errors import Unavailable
-from sumlabeld.core.state import Feed
+from sumlabeld.core.state import State
 
 log = structlog.get_logger()
 
@@ -15,27 +15,28 @@ log = structlog.get_logger()
 class Snapshots:
     """Queries never wait for a snapshot. Writes wait only while the tables are copied."""
 
-    def __init__(self, feed: Feed) -> None:
-        self._feed = feed
+    def __init__(self, state: State) -> None:
+        self._state = state
         self._one_at_a_time = asyncio.Lock()
 
     async def take_when_due(self) -> None:
-        feed = self._feed
+        state, store = self._state, self._state.store
         while True:
-            seq = feed.labelling.seq
-            if feed.store.wants_snapshot(feed.labelling.stats()):
+            seq = state.labelling.seq
+            if store.standing().is_writer and store.policy.is_due(state.labelling.stats()):
                 try:
                     await self.take()
                 except Unavailable as refusal:
                     log.warning("could not write a snapshot", reason=str(refusal))
-            await feed.wait_for(seq + 1)
+            await state.wait_for(seq + 1)
 
     async def take(self) -> dict[str, int]:
         async with self._one_at_a_time:
-            started = time.monotonic()
-            async with self._feed.steady:
-                image = await asyncio.to_thread(Image, self._feed.labelling)
-            size = await self._feed.store.save_snapshot(image)
+            store, started = self._state.store, time.monotonic()
+            async with self._state.steady:
+                image = await asyncio.to_thread(Image, self._state.labelling)
+            store.policy.logged = 0
+            size = store.policy.snapshot_size = await store.save_snapshot(image)
             seconds = round(time.monotonic() - started, 3)
             log.info("wrote a snapshot", seq=image.outline.seq, bytes=size, seconds=seconds)
             return {"seq": image.outline.seq, "size": size}

@@ -5,27 +5,23 @@ from collections.abc import AsyncIterator
 
 import msgspec
 
-from sumlabel import Change, Labelling
+from sumlabel import Change
 from sumlabel_host.log.history import check_epoch, from_another_log, take_page
-from sumlabel_protocol.encodings import Encoding
 from sumlabel_protocol.log.records import epoch_of
-from sumlabeld.replica import Replica
 from sumlabeld.store import Store
 
 PAGE_BYTES = 64 * 1024
 _RECENT_BYTES = 512 * 1024
 
 
-class Feed:
+class State:
     """Readers pull changes at their own pace, from memory if they are recent and else from the store.
 
     So nothing is queued for a subscriber, and a slow one costs neither a writer's time nor memory.
     """
 
-    def __init__(self, labelling: Labelling, store: Store, replica: Replica | None = None) -> None:
-        self.labelling = labelling
-        self.store = store
-        self.replica = replica
+    def __init__(self, store: Store) -> None:
+        self.store, self.labelling = store, store.labelling
         self.steady = asyncio.Lock()
         """Whoever holds this can read the labelling in steps, or from a thread, and it will not change."""
         self._recent: list[bytes] = []
@@ -83,8 +79,3 @@ class Feed:
             del self._recent[:count]
         self._recent.append(record)
         self._recent_bytes += len(record)
-
-
-def encode_change(change: Change, encoding: Encoding) -> bytes:
-    """A change as subscribers get it: unlike the log, with its empty fields too."""
-    return encoding.encode(msgspec.structs.asdict(change))

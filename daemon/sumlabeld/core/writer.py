@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 import structlog
@@ -19,7 +18,7 @@ from sumlabel_protocol import requests
 from sumlabel_protocol.errors import NotWriter
 from sumlabel_protocol.log.records import encode_change
 from sumlabel_protocol.replies import Outcome
-from sumlabeld.core.state import Feed
+from sumlabeld.core.state import State
 
 log = structlog.get_logger()
 
@@ -54,9 +53,9 @@ class _Group:
 class Writer:
     """Labels in a thread, so that a long search stalls no query. A long batch goes in parts, between others."""
 
-    def __init__(self, feed: Feed, unknown_neighbours: UnknownNeighbours) -> None:
-        self._feed = feed
-        self._labeller = Labeller(feed.labelling, feed.store.settings, unknown_neighbours)
+    def __init__(self, state: State, unknown_neighbours: UnknownNeighbours) -> None:
+        self._state = state
+        self._labeller = Labeller(state.labelling, state.store.settings, unknown_neighbours)
         self._epoch = secrets.randbits(48)
         self._lanes: dict[Lane, None] = {}
         self._wake = asyncio.Event()
@@ -87,10 +86,10 @@ class Writer:
                     await self._wake.wait()
 
     async def _commit_group(self) -> None:
-        group, replica = _Group(list(self._lanes)), self._feed.replica
+        group = _Group(list(self._lanes))
         try:
-            async with replica.turn() if replica else nullcontext():
-                if self._labeller.seq != self._feed.labelling.seq:  # Another daemon has written since.
+            async with self._state.store.turn():
+                if self._labeller.seq != self._state.labelling.seq:  # Another daemon has written since.
                     self._labeller.discard()
                 if all(map(self._is_quick, group.lanes)):
                     served = self._label(group, on_the_loop=True)
@@ -114,19 +113,18 @@ class Writer:
             job.finish(outcome)
 
     async def _store(self, changes: list[Change], records: list[bytes]) -> None:
-        # Only an append shows that no other daemon has written, and so that the duplicates are duplicates.
-        if not changes and self._feed.replica is None:
-            return
         started = time.monotonic()
-        await self._feed.store.append(records)
+        await self._state.store.append(records)
+        if not changes:
+            return
         self.commits += 1
         self.commit_seconds += time.monotonic() - started
-        await self._feed.advance(changes, records)
+        await self._state.advance(changes, records)
         if self.refusal is not None:
             self.refusal = None
             log.info("writes are stored again")
         for change in changes:
-            if change.switch is not None and self._feed.store.settings.strategy == "auto":
+            if change.switch is not None and self._state.store.settings.strategy == "auto":
                 log.info(
                     "the search has used its budget: labels now come from the Sidon continuation",
                     seq=change.seq,

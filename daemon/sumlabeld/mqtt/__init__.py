@@ -10,6 +10,6 @@ __all__ = ["Mqtt", "SharedMqtt", "mqtt_for"]
 
 
 def mqtt_for(service: Service, address: Address) -> Mqtt | SharedMqtt:
-    if service.feed.replica is None:
+    if not service.config.nats:
         return Mqtt(service, address, Duty.alone(service.config.graph))
-    return SharedMqtt(service, address, service.feed.replica)
+    return SharedMqtt(service, address)

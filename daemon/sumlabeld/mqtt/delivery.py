@@ -13,11 +13,6 @@ from sumlabeld.mqtt.message import Message
 class Delivery(Envelope, kw_only=True):
     message: Message
 
-    @property
-    def is_change(self) -> bool:
-        """Whether it asks to change the graph."""
-        return isinstance(self.content, requests.Write) and not isinstance(self.content, requests.Snapshot)
-
 
 def open_message(message: Message, topics: Topics, may_write: bool) -> Delivery:
     """Whatever is wrong with the message comes back as the content, and is never raised."""
@@ -32,6 +27,6 @@ def open_message(message: Message, topics: Topics, may_write: bool) -> Delivery:
         shown = show(reply_to) if isinstance(reply_to, str) else "in the field reply_to"
         content = BadRequest(f"the reply topic {shown} is not a plain topic under {topics.reply_prefix}")
         reply_to = None
-    elif isinstance(content, requests.Write) and not may_write:
+    elif isinstance(content, requests.Command) and not may_write:
         content = Unauthorized(f"{requests.op_of(type(content))} is a write: publish it to {topics.write}")
     return Delivery(encoding, content, len(payload), envelope.id, reply_to, message=message)

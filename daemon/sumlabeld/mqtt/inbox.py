@@ -83,7 +83,7 @@ class Inbox:
             # In this order, a broker that hangs up on the reply does not deliver the request again.
             self._settle(delivery.message)
             self._outbox.reply(delivery, outcome)
-        elif delivery.is_change and (reason := _passing_refusal(outcome)):
+        elif isinstance(delivery.content, requests.Write) and (reason := _passing_refusal(outcome)):
             self._postpone(delivery, reason)
         else:
             self._outbox.report(delivery, outcome)
@@ -94,7 +94,7 @@ class Inbox:
 
     def _admit(self, delivery: Delivery) -> Delivery | None:
         """None if it is to wait."""
-        if self._postponed and delivery.is_change:
+        if self._postponed and isinstance(delivery.content, requests.Write):
             if delivery.reply_to is None:
                 self._postpone(delivery, "earlier writes are waiting")
                 return None
@@ -105,7 +105,7 @@ class Inbox:
         return delivery
 
     def _is_early(self, request: object) -> bool:
-        return isinstance(request, requests.Query) and request.min_seq > self._service.feed.labelling.seq
+        return isinstance(request, requests.Query) and request.min_seq > self._service.state.labelling.seq
 
     def _settle(self, message: Message) -> None:
         message.is_settled = True

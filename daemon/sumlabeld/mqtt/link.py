@@ -49,13 +49,13 @@ class Link:
 
     async def serve(self, on_online: Callable[[bool], None], until: asyncio.Event) -> None:
         """Returns at `until`, or to have the broker deliver again. Raises MqttError if the connection fails."""
-        first_seq = self._service.feed.labelling.seq
+        first_seq = self._service.state.labelling.seq
         try:
             async with self._broker:
                 if not self._duty.writes:
                     await self._stay_online(on_online, until)
                     return
-                publishing = self._service.spawn(self._outbox.publish_changes(self._service.feed, first_seq))
+                publishing = self._service.spawn(self._outbox.publish_changes(self._service.state, first_seq))
                 try:
                     await self._stay_online(on_online, until)
                 finally:

@@ -10,7 +10,7 @@ from sumlabel_protocol.encodings import JSON
 from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
 from sumlabel_protocol.replies import Outcome, encode_reply
 from sumlabel_protocol.topics import Topics
-from sumlabeld.core.state import Feed, encode_change
+from sumlabeld.core.state import State
 from sumlabeld.mqtt.broker import BrokerConnection
 from sumlabeld.mqtt.delivery import Delivery
 
@@ -64,18 +64,18 @@ class Outbox:
             )
             self._report(delivery, {"code": errors[_ERRORS_A_BATCH].code, "message": rest})
 
-    async def publish_changes(self, feed: Feed, after: int) -> None:
+    async def publish_changes(self, state: State, after: int) -> None:
         while True:
             try:
-                async for changes in feed.follow(after):
+                async for changes in state.follow(after):
                     await self._publish_page(changes)
             except (HistoryGone, Unavailable):  # Subscribers see the gap, as they do after a lost connection.
-                after = feed.labelling.seq
+                after = state.labelling.seq
 
     async def _publish_page(self, changes: list[Change]) -> None:
         room = self._room(self.topics.changes)
         for change in changes:
-            payload = encode_change(change, JSON)
+            payload = JSON.encode(asdict(change))
             if len(payload) > room:
                 payload = JSON.encode({"seq": change.seq, "epoch": change.epoch, "too_large": True})
             self._send(self.topics.changes, payload)

@@ -6,15 +6,14 @@ from sumlabel_protocol.addresses import Address
 from sumlabeld.core.service import Service
 from sumlabeld.mqtt.duty import Duty
 from sumlabeld.mqtt.transport import Mqtt
-from sumlabeld.replica import Replica
 
 _POLL_SECONDS = 0.05
 _GOODBYE_SECONDS = 2
 
 
 class SharedMqtt:
-    def __init__(self, service: Service, address: Address, replica: Replica) -> None:
-        self._service, self._address, self._replica = service, address, replica
+    def __init__(self, service: Service, address: Address) -> None:
+        self._service, self._address, self._store = service, address, service.state.store
         self._queries = Mqtt(service, address, Duty.sharing_queries(service.config.graph))
         self._writes: Mqtt | None = None
         self._is_stopped = False
@@ -34,7 +33,7 @@ class SharedMqtt:
     async def run(self) -> None:
         answering = self._service.spawn(self._queries.run())
         while not self._is_stopped:
-            if self._replica.standing().is_writer:
+            if self._store.standing().is_writer:
                 await self._take_writes()
             else:
                 await asyncio.sleep(_POLL_SECONDS)
@@ -43,7 +42,7 @@ class SharedMqtt:
     async def _take_writes(self) -> None:
         self._writes = Mqtt(self._service, self._address, Duty.writer(self._service.config.graph))
         taking = self._service.spawn(self._writes.run())
-        while not self._is_stopped and self._replica.standing().is_writer:
+        while not self._is_stopped and self._store.standing().is_writer:
             await asyncio.sleep(_POLL_SECONDS)
         self._writes.stop()
         # A connection that is still being made must not come through later, and push out the next writer's.

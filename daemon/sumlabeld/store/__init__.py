@@ -1,26 +1,52 @@
-"""Where changes are kept."""
+"""Where changes are kept: in a local folder, or in a cluster's stream."""
 
-from typing import Protocol
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager
+from typing import NamedTuple, Protocol, TypeAlias
 
-from sumlabel import Stats
+from sumlabel import Change, Labelling, Stats
 from sumlabel.image import Image
 from sumlabel.settings import Settings
 from sumlabel_protocol.replies import Page
+from sumlabeld.store.policy import SnapshotPolicy
+
+Advance: TypeAlias = Callable[[list[Change], list[bytes]], Awaitable[None]]
+
+
+class Standing(NamedTuple):
+    is_writer: bool
+    lag: int
+    """How many changes the writer is known to be ahead."""
+    trouble: str | None
+    """Why the daemon cannot do its part now. To be a replica is no trouble."""
 
 
 class Store(Protocol):
     """A log of encoded changes, with snapshots. Any method may raise StoreFailed, which stops the daemon."""
 
     settings: Settings
+    labelling: Labelling
+    """What the log held when it was opened. From then on the daemon's State advances it."""
+    policy: SnapshotPolicy
+
+    def standing(self) -> Standing: ...
+
+    def stats(self) -> Stats: ...
+
+    async def keep_up(self, advance: Advance) -> None:
+        """Show what other daemons write, and take over when none does."""
+
+    def turn(self) -> AbstractAsyncContextManager[None]:
+        """Hold this from labelling a group to showing it. Raises NotWriter or Unavailable."""
 
     async def append(self, records: list[bytes]) -> None:
-        """Store the next changes, all or none, and return once they are durable. Raises a Refusal."""
+        """Store the next changes, all or none, and return once they are durable. Raises a Refusal.
+
+        With no changes it still shows that no other daemon has written, so that duplicates are duplicates.
+        """
 
     async def read(self, after: int, epoch: int | None, limit: int, until: int) -> list[bytes]:
         """The changes that follow `after`: what fits in `limit` bytes, but one at least. Raises HistoryGone."""
-
-    def wants_snapshot(self, stats: Stats) -> bool:
-        """Whether a snapshot of a graph of this size would now shorten a start by enough."""
 
     async def save_snapshot(self, image: Image) -> int:
         """Store a snapshot and return its size. Raises Unavailable."""

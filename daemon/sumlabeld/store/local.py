@@ -2,7 +2,7 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 
 import structlog
 
@@ -20,12 +20,15 @@ from sumlabel_protocol.errors import HistoryGone, Unavailable
 from sumlabel_protocol.log.snapshot import encode_snapshot
 from sumlabel_protocol.replies import Page
 from sumlabeld.config import Config
+from sumlabeld.store import Advance, Standing
 from sumlabeld.store.policy import SnapshotPolicy
 
 log = structlog.get_logger()
 
 
 class LocalStore:
+    """The folder's lock makes this daemon the writer, always."""
+
     def __init__(self, disk: Disk, config: Config) -> None:
         """Replay the folder into `labelling`. This blocks, and raises DamagedLog for all but a torn tail."""
         self._disk, self._retention = disk, config.retention_bytes
@@ -38,17 +41,39 @@ class LocalStore:
             with suppress(Unavailable):
                 cut(disk, damage.path, 0)
         self._snapshot = found.snapshot
-        self._policy = SnapshotPolicy(config.snapshot_bytes, found.replayed_bytes)
-        self._policy.snapshot_size = found.snapshot.path.stat().st_size if found.snapshot else 0
+        self._trouble: str | None = None
+        self.policy = SnapshotPolicy(config.snapshot_bytes, found.replayed_bytes)
+        self.policy.snapshot_size = found.snapshot.path.stat().st_size if found.snapshot else 0
         self._appender = Appender(disk, found, self.settings, config.segment_bytes)
         # A full disk has no room for the next snapshot, so a new retention must not wait for one.
         self._prune()
         # A thread of its own, so that no append waits behind subscribers who are reading history.
         self._thread = ThreadPoolExecutor(1, "append")
 
+    def standing(self) -> Standing:
+        return Standing(True, 0, self._trouble)
+
+    def stats(self) -> Stats:
+        return self.labelling.stats()
+
+    async def keep_up(self, advance: Advance) -> None:
+        """No other daemon writes."""
+
+    def turn(self) -> AbstractAsyncContextManager[None]:
+        return nullcontext()
+
     async def append(self, records: list[bytes]) -> None:
-        size = await asyncio.get_running_loop().run_in_executor(self._thread, self._appender.append, records)
-        self._policy.logged += size
+        if not records:
+            return
+        try:
+            size = await asyncio.get_running_loop().run_in_executor(
+                self._thread, self._appender.append, records
+            )
+        except Unavailable as refusal:
+            self._trouble = str(refusal)
+            raise
+        self._trouble = None
+        self.policy.logged += size
 
     async def read(self, after: int, epoch: int | None, limit: int, until: int) -> list[bytes]:
         try:
@@ -62,13 +87,8 @@ class LocalStore:
             raise _damaged_history(after, f"the log ends with change {after}, though {until} was stored")
         return page
 
-    def wants_snapshot(self, stats: Stats) -> bool:
-        return self._policy.is_due(stats)
-
     async def save_snapshot(self, image: Image) -> int:
-        self._policy.logged = 0
-        self._policy.snapshot_size = await asyncio.to_thread(self._save_snapshot, image)
-        return self._policy.snapshot_size
+        return await asyncio.to_thread(self._save_snapshot, image)
 
     async def read_snapshot(self, seq: int | None, offset: int, limit: int) -> Page:
         if seq is None:

@@ -15,7 +15,7 @@ from sumlabel_host.log.disk import Disk
 from sumlabeld.access import Credentials
 from sumlabeld.config import Config
 from sumlabeld.core.service import Service
-from sumlabeld.core.state import Feed
+from sumlabeld.core.state import State
 from sumlabeld.mqtt import mqtt_for
 from sumlabeld.mqtt.inbox import HELD_BYTES
 from sumlabeld.store.local import LocalStore
@@ -72,7 +72,7 @@ async def service(home, broker):
     config = Config(data=str(home / "data"), mqtt=broker.url)
     with Disk(config.folder) as disk:
         store = LocalStore(disk, config)
-        service = Service(config, Credentials.load(config), Feed(store.labelling, store), asyncio.Event())
+        service = Service(config, Credentials.load(config), State(store), asyncio.Event())
         yield service
         service.writer.stop()
         for task in service.tasks:
@@ -96,7 +96,7 @@ async def test_a_daemon_that_falls_behind_leaves_the_messages_with_the_broker(br
     await asyncio.to_thread(wait_until, lambda: mqtt.held_bytes >= HELD_BYTES)
     service.spawn(service.writer.run())
     async with asyncio.timeout(PATIENCE):
-        while service.feed.labelling.seq < len(stream) or mqtt.held_bytes:
+        while service.state.labelling.seq < len(stream) or mqtt.held_bytes:
             most = max(most, mqtt.held_bytes)
             await asyncio.sleep(0)
     assert HELD_BYTES <= most < HELD_BYTES + 2 * len(PADDING)

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 import structlog
+from msgspec.structs import asdict
 from nats.aio.msg import Msg
 
 from sumlabel import Labelling, Refusal, Stats
@@ -12,15 +13,16 @@ from sumlabel.image import Image
 from sumlabel_host.errors import CannotStart
 from sumlabel_protocol.errors import NotWriter, Unavailable
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header
-from sumlabel_protocol.replies import Page
+from sumlabel_protocol.replies import ClusterStats, Page
 from sumlabeld.config import Config
 from sumlabeld.errors import DamagedStream
-from sumlabeld.replica import Advance, Standing
+from sumlabeld.store import Advance, Standing
 from sumlabeld.store.cluster.history import History, apply_group, news_in
 from sumlabeld.store.cluster.jetstream import JetStream, asking, patiently
 from sumlabeld.store.cluster.lease import Lease
 from sumlabeld.store.cluster.snapshots import SnapshotBucket
 from sumlabeld.store.cluster.stream import Group, Overtaken, Reader, Start, Stream
+from sumlabeld.store.policy import SnapshotPolicy
 
 log = structlog.get_logger()
 
@@ -36,7 +38,7 @@ class ClusterStore:
     def __init__(self, jetstream: JetStream, config: Config, start: Start, address: str | None) -> None:
         self._jetstream, self._stream = jetstream, Stream(jetstream)
         self._first_seq = start.header.seq
-        self._snapshot_bytes = config.snapshot_bytes
+        self.policy = SnapshotPolicy(config.snapshot_bytes)
         self.settings = config.settings(start.header.settings, f"the stream {jetstream.name}")
         self.labelling = Labelling()
         self._reader = Reader(self._stream, 0)
@@ -48,7 +50,7 @@ class ClusterStore:
         self._has_fenced = False
         self._lease_trouble: Unavailable | None = None
         self._stream_trouble: Unavailable | None = None
-        self._announced_position = self._logged = self._snapshot_size = 0
+        self._announced_position = 0
 
     @classmethod
     async def open(cls, jetstream: JetStream, config: Config, address: str | None) -> "ClusterStore":
@@ -69,12 +71,12 @@ class ClusterStore:
 
     async def _replay(self) -> None:
         self.labelling = await self._snapshots.load(self._first_seq)
-        snapshot_seq, self._snapshot_size = self.labelling.seq, self._snapshots.loaded_size
+        snapshot_seq, self.policy.snapshot_size = self.labelling.seq, self._snapshots.loaded_size
         last = await self._stream.last_position()
         self._reader = await self._stream.reader_at(self.labelling.seq, last)
         async for group in self._reader.groups(last):
             await asyncio.to_thread(apply_group, group, self.labelling, self._stream)
-            self._logged += sum(map(len, group.records))
+            self.policy.logged += sum(map(len, group.records))
         log.info(
             "caught up with the stream",
             stream=self._stream.name,
@@ -93,6 +95,10 @@ class ClusterStore:
         trouble = None if self.is_writer else self._lease_trouble or self._stream_trouble
         return Standing(self.is_writer, lag, str(trouble) if trouble else None)
 
+    def stats(self) -> Stats:
+        role = "writer" if self.is_writer else "replica"
+        return ClusterStats(**asdict(self.labelling.stats()), role=role, lag=self.standing().lag)
+
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         if not self.is_writer:
@@ -101,7 +107,6 @@ class ClusterStore:
             yield
 
     async def append(self, records: list[bytes]) -> None:
-        # Even an empty group goes in. A writer that was deposed unawares must not call a write a duplicate.
         try:
             if not self.is_writer:
                 raise Overtaken
@@ -119,7 +124,7 @@ class ClusterStore:
     async def _append(self, records: list[bytes]) -> None:
         group = Group(self.labelling.seq, self.labelling.epoch, records)
         self._reader = Reader(self._stream, await self._stream.append(self._reader.position, group))
-        self._logged += sum(map(len, records))
+        self.policy.logged += sum(map(len, records))
         # This only spares the replicas their wait for the next poll.
         with suppress(Unavailable), asking():
             await self._jetstream.connection.publish(
@@ -201,7 +206,7 @@ class ClusterStore:
         self._announced_position = 0
         async for group in self._reader.groups(until):
             await advance(*news_in(group, self.labelling, self._stream))
-            self._logged += sum(map(len, group.records))
+            self.policy.logged += sum(map(len, group.records))
         if takes_over:
             with suppress(Overtaken):
                 # From this empty group on, whatever the last writer still has under way is refused.
@@ -214,13 +219,8 @@ class ClusterStore:
     async def read(self, after: int, epoch: int | None, limit: int, until: int) -> list[bytes]:
         return await self._history.read(after, epoch, limit, until, self._reader.position)
 
-    def wants_snapshot(self, stats: Stats) -> bool:
-        return self.is_writer and self._logged >= max(self._snapshot_bytes, 2 * self._snapshot_size)
-
     async def save_snapshot(self, image: Image) -> int:
-        self._logged = 0
-        self._snapshot_size = await self._snapshots.save(image, self.settings, self._first_seq)
-        return self._snapshot_size
+        return await self._snapshots.save(image, self.settings, self._first_seq)
 
     async def read_snapshot(self, seq: int | None, offset: int, limit: int) -> Page:
         return await self._snapshots.read(seq, offset, limit)
