@@ -1,27 +1,22 @@
-"""The blocking client. Its methods are those of AsyncGraph, which documents them."""
+"""The blocking client."""
 
 import ssl
 import threading
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import suppress
-from typing import Self, TypeVar
+from typing import Any, Self
 
-from msgspec import convert
-
-from sumlabel import Added, AddedMany, Change, Changed, Refusal, Stats, Vertex
-from sumlabel_client import _batches
-from sumlabel_client._async_graph import AsyncGraph
+from sumlabel import Change, Refusal
 from sumlabel_client._background import Background
-from sumlabel_client._encode import as_list, drawn_arrivals, drawn_pairs
-from sumlabel_client._links.base import Reply, make_link
+from sumlabel_client._client import Client
+from sumlabel_client._links.base import Reply
 from sumlabel_client._links.direct import DirectConnection
 from sumlabel_client._mirror import SyncMirror
+from sumlabel_client._operations import Blocking, SendBatch, T
 from sumlabel_client._target import ConnectionFailed, Target
 from sumlabel_protocol import requests
 from sumlabel_protocol.addresses import Address
-from sumlabel_protocol.replies import passing_refusal_in, refusal_in, stats_in
-
-T = TypeVar("T")
+from sumlabel_protocol.replies import passing_refusal_in, refusal_in
 
 
 def connect_sync(
@@ -36,29 +31,21 @@ def connect_sync(
     return SyncGraph(Target.of(address, token, password, tls, timeout))
 
 
-def _documented_as_async(cls: type[T]) -> type[T]:
-    for name, method in vars(cls).items():
-        if not name.startswith("_"):
-            method.__doc__ = getattr(AsyncGraph, name).__doc__
-    return cls
-
-
-@_documented_as_async
-class SyncGraph:
+class SyncGraph(Blocking):
     """A daemon's graph, as `connect_sync` gives it, for programs without asyncio. Threads may share one."""
 
     def __init__(self, target: Target) -> None:
         self._target = target
-        self._graph = AsyncGraph(target)
+        self._client = Client(target)
         self._direct: DirectConnection | None = None
         self._direct_is_free = threading.Lock()
-        self._background = Background(at_end=self._graph.close)
+        self._background = Background(at_end=self._client.close)
         try:
             if target.addresses[0].is_broker or target.has_replicas:
-                self._background.run(self._graph.__aenter__)
+                self._background.run(self._client.open)
             else:
                 self._direct = self._first_connection()
-                self._background.run(self._link_lazily)
+                self._background.run(self._client.open, lazily=True)
         except BaseException:
             self.close()
             raise
@@ -73,6 +60,7 @@ class SyncGraph:
         self.close()
 
     def close(self) -> None:
+        """Close the connections, and end this client's mirrors and subscriptions."""
         if not self._background.is_here:  # The child of a fork must leave its parent's connection alone.
             return
         self._background.close()
@@ -81,66 +69,35 @@ class SyncGraph:
         with self._direct_is_free:
             self._drop_direct()
 
-    def add(self, vertex: Vertex, neighbours: Iterable[Vertex] = ()) -> Added:
-        return convert(self._call(requests.Add(vertex, as_list(neighbours))), Added)
-
-    def add_many(self, arrivals: Iterable[tuple[Vertex, Iterable[Vertex]]]) -> AddedMany:
-        listed = _listed(drawn_arrivals(arrivals))
-        return self._background.run(lambda: _batches.add_many(self._graph._link, listed))
-
-    def add_edge(self, u: Vertex, v: Vertex) -> Changed:
-        return convert(self._call(requests.AddEdge(u, v)), Changed)
-
-    def remove_edge(self, u: Vertex, v: Vertex) -> Changed:
-        return convert(self._call(requests.RemoveEdge(u, v)), Changed)
-
-    def remove(self, vertex: Vertex) -> Changed:
-        return convert(self._call(requests.Remove(vertex)), Changed)
-
-    def adjacent(self, u: Vertex, v: Vertex, *, min_seq: int = 0) -> bool:
-        return bool(self._call(requests.Adjacent(u, v, min_seq=min_seq))["adjacent"])
-
-    def adjacent_many(self, pairs: Iterable[Sequence[Vertex]], *, min_seq: int = 0) -> list[bool | None]:
-        listed = _listed(drawn_pairs(pairs))
-        return self._background.run(lambda: _batches.adjacent_many(self._graph._link, listed, min_seq))
-
-    def adjacent_labels(self, a: int, b: int, *, min_seq: int = 0) -> bool:
-        return bool(self._call(requests.AdjacentLabels((a, b), min_seq=min_seq))["adjacent"])
-
-    def label(self, vertex: Vertex, *, min_seq: int = 0) -> int:
-        return int(self._call(requests.Label(vertex, min_seq=min_seq))["label"])
-
-    def neighbours(self, vertex: Vertex, *, min_seq: int = 0) -> list[Vertex]:
-        return list(self._call(requests.Neighbours(vertex, min_seq=min_seq))["neighbours"])
-
-    def stats(self, *, min_seq: int = 0) -> Stats:
-        return stats_in(self._call(requests.Stats(min_seq=min_seq)))
-
-    def snapshot(self) -> int:
-        return int(self._call(requests.Snapshot())["seq"])
-
     def subscribe(self, after: int | None = None) -> Generator[Change, None, None]:
+        """Every change that follows change `after`, or this call, as for `AsyncGraph.subscribe`."""
         return self._changes_after(self.stats().seq if after is None else after)
 
     def mirror(self) -> SyncMirror:
+        """A live local copy, which holds at least every write that was answered before this call."""
         mirror = SyncMirror(self._background)
-        self._background.run(self._graph._replicate, mirror)
+        self._background.run(self._client.replicate, mirror)
         return mirror
 
     def _changes_after(self, after: int) -> Generator[Change, None, None]:
-        changes = self._graph.subscribe(after)
+        changes = self._client.changes_after(after)
         try:
             while change := self._background.run(lambda: anext(changes, None)):
                 yield change
         except ConnectionFailed:
-            if not self._graph._is_closed:
+            if not self._client.is_closed:
                 raise
         finally:
             # After Ctrl-C the generator is still running, and the cancellation closes it.
             with suppress(ConnectionFailed, RuntimeError):
                 self._background.run(changes.aclose)
 
-    def _call(self, request: requests.Request) -> Reply:
+    async def _batch(self, send: SendBatch[T], items: Iterable[Any]) -> T:
+        # An iterable is read in the caller's thread, to which a database cursor, for one, is tied.
+        listed = items if isinstance(items, list) else list(items)
+        return self._background.run(lambda: send(self._client.link, listed))
+
+    async def _call(self, request: requests.Request) -> Reply:
         """Over the direct connection if it is up and free, and else over the link, which retries."""
         if self._direct and self._background.is_open and self._direct_is_free.acquire(blocking=False):
             try:
@@ -178,11 +135,8 @@ class SyncGraph:
         raise refusal
 
     async def _call_over_link(self, request: requests.Request) -> tuple[Reply, Address]:
-        link = self._graph._link
+        link = self._client.link
         return await link.send(request), link.address
-
-    async def _link_lazily(self) -> None:
-        self._graph._made_link = make_link(self._target)
 
     def _first_connection(self) -> DirectConnection:
         try:
@@ -203,8 +157,3 @@ class SyncGraph:
         if self._direct is not None:
             self._direct.close()
             self._direct = None
-
-
-def _listed(items: Iterable[T]) -> list[T]:
-    """An iterable is read in the caller's thread, to which a database cursor, for one, is tied."""
-    return items if isinstance(items, list) else list(items)

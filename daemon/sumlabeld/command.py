@@ -10,13 +10,20 @@ from typing import Any
 import click
 
 from sumlabel import SumlabelError
-from sumlabel_host.errors import DamagedLog
+from sumlabel_host.errors import BackupFailed, DamagedLog
 from sumlabel_host.secrets import BadSecretFile
 from sumlabel_protocol.errors import NewerFormat
 from sumlabeld.config import FIELDS, Config, choices_of, load_config
 from sumlabeld.errors import BadConfig, DamagedStream
 
-_EXIT_CODES = {BadConfig: 2, BadSecretFile: 2, DamagedLog: 5, DamagedStream: 5, NewerFormat: 5}
+_EXIT_CODES = {
+    BadConfig: 2,
+    BackupFailed: 2,
+    BadSecretFile: 2,
+    DamagedLog: 5,
+    DamagedStream: 5,
+    NewerFormat: 5,
+}
 
 
 def _setting_flags(command: Callable[..., None]) -> Callable[..., None]:

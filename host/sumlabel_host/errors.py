@@ -26,3 +26,7 @@ class CannotStart(SumlabelError):
 
 class StoreFailed(SumlabelError):
     """Nobody can tell any longer what is stored, so the daemon must stop and read it again."""
+
+
+class BackupFailed(SumlabelError):
+    """The copy could not be made. No part of it is left behind."""

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from sumlabel import Change, Labelling
-from sumlabel_client import ConnectionFailed, HistoryGone, MirrorBehind, _follow, _link, connect, connect_sync
+from sumlabel_client import ConnectionFailed, HistoryGone, MirrorBehind, _follow, connect, connect_sync
+from sumlabel_client._links import base
 from support.brokers import needs_mosquitto
 from support.clients import assert_catches_up, call, crossed, eventually, mostly, stored
 from support.daemons import PATIENCE, free_port
@@ -38,7 +39,7 @@ def asks_soon(monkeypatch):
 @pytest.fixture
 def lost(monkeypatch):
     """Put seqs in this set, and those changes are lost on their way to a follower, as a broker may lose them."""
-    seqs, push = set(), _link.Link._push
+    seqs, push = set(), base.Link._push
 
     def lossy_push(link, payload):
         if (change := _follow._decode(payload)) and change.seq in seqs:
@@ -46,7 +47,7 @@ def lost(monkeypatch):
         else:
             push(link, payload)
 
-    monkeypatch.setattr(_link.Link, "_push", lossy_push)
+    monkeypatch.setattr(base.Link, "_push", lossy_push)
     return seqs
 
 
@@ -97,12 +98,12 @@ async def test_a_subscription_has_no_gap_while_writes_race_it_and_connections_ar
 
 
 async def test_a_subscriber_that_falls_behind_holds_little_and_misses_nothing(address, ids, monkeypatch):
-    monkeypatch.setattr(_link, "_PUSHED_BYTES", 500)
+    monkeypatch.setattr(base, "_PUSHED_BYTES", 500)
     async with connect(address) as graph, aclosing(graph.subscribe()) as changes:
         await graph.add(ids[0])
         await take(changes, 1)
         await asyncio.gather(*map(graph.add, ids[1:200]))
-        assert all(link._pushed_bytes < 1000 for link in graph._followers)
+        assert all(link._pushed_bytes < 1000 for link in graph._client._followers)
         assert [change.vertices for change in await take(changes, 199)] == [[each] for each in ids[1:200]]
 
 

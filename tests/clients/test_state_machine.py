@@ -11,7 +11,8 @@ from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
-from sumlabel_client import Full, Refusal, UnknownLabel, _link, connect_sync
+from sumlabel_client import Full, Refusal, UnknownLabel, connect_sync
+from sumlabel_client._links import base
 from support.clients import stored
 from support.daemons import PATIENCE, Daemon
 from support.streams import assert_every_pair, state_of
@@ -189,7 +190,7 @@ class DaemonAgainstModel(RuleBasedStateMachine):
 
 @pytest.fixture
 def run(monkeypatch):
-    monkeypatch.setattr(_link, "_LONGEST_PAUSE", 0.1)
+    monkeypatch.setattr(base, "_LONGEST_PAUSE", 0.1)
 
     def run_machine(chosen, seen, examples, steps, restarts):
         machine = seed(SETTINGS.index(chosen))(lambda: DaemonAgainstModel(*chosen, restarts, seen))

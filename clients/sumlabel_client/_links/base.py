@@ -227,14 +227,3 @@ class Link(ABC):
         for pending in waiting.values():
             if not pending.reply.done():
                 pending.reply.set_exception(error)
-
-
-def make_link(target: Target, wants_changes: bool = False) -> Link:
-    """A link over the transport that the target's address names. It connects when it is first needed."""
-    if target.addresses[0].is_broker:
-        from sumlabel_client._links.mqtt import MqttLink
-
-        return MqttLink(target, wants_changes)
-    from sumlabel_client._links.socket import SocketLink
-
-    return SocketLink(target, wants_changes)

@@ -1,24 +1,28 @@
 """The link to a daemon through a broker."""
 
+import asyncio
 import secrets
 from collections import deque
 from contextlib import suppress
 
-from paho.mqtt.client import MQTTMessage
+import aiomqtt
 
 from sumlabel import BadRequest
 from sumlabel_client._links.base import Link, Pending, Reply
-from sumlabel_client._mqtt_client import MqttClient
 from sumlabel_client._target import Target
+from sumlabel_host.broker import BrokerConnection, SubscriptionRefused
 from sumlabel_protocol.addresses import DEFAULT_GRAPH
 from sumlabel_protocol.encodings import MSGPACK
-from sumlabel_protocol.errors import NotWriter
+from sumlabel_protocol.errors import NotWriter, Unauthorized
+from sumlabel_protocol.packets import Message
 from sumlabel_protocol.replies import passing_refusal_in
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
 
 _RESEND_SECONDS = 3.0
 _WINDOW = 512
 """The most requests that are sent and unanswered. Mosquitto drops what is beyond 1,000, unless told not to."""
+_NOT_ALLOWED = (0x86, 0x87)  # The reason codes for a bad password and for no authorization
+_LONGEST_WAIT = 10
 _SMALL_BYTES = 1024  # No broker's packet limit is below this.
 
 
@@ -37,7 +41,7 @@ class MqttLink(Link):
         self._topics = Topics(self.address.graph or DEFAULT_GRAPH)
         self._identifier = f"sumlabel-{secrets.token_hex(7)}"
         self.reply_to = self._reply_topic = self._topics.reply_prefix + self._identifier
-        self._client: MqttClient | None = None
+        self._client: BrokerConnection | None = None
         self._unsent: deque[Pending] = deque()
         self._sent: dict[int, Pending] = {}
         """By their identity, in the order of sending."""
@@ -50,22 +54,39 @@ class MqttLink(Link):
     async def _converse(self) -> None:
         topics = [self._reply_topic, self._topics.status, *([self._topics.changes] * self._wants_changes)]
         self._status, self._resend_after = None, _RESEND_SECONDS
-        self._client = MqttClient(self.target, self.address, self._identifier, self._received)
+        target, address = self.target, self.address
+        # MQTT 3.1.1, which every broker speaks, and no session to leave behind
+        self._client = client = BrokerConnection(
+            address,
+            target.password,
+            target.tls_for(address),
+            self._received,
+            identifier=self._identifier,
+            timeout=min(target.timeout, _LONGEST_WAIT),
+            max_inflight_messages=0,
+        )
         try:
-            await self._client.converse(topics, self._subscribed)
-        except ConnectionResetError:
-            if not self._sent:
-                raise
-            self._fatal_size = max(len(pending.payload) for pending in self._sent.values())
-            raise self._diagnosis() from None
+            async with client.connected():
+                await client.listen_to([(topic, 0) for topic in topics])
+                self._connected(self._enqueue)
+                self._trouble = self._diagnosis()
+                await asyncio.shield(client.lost)
+        except aiomqtt.MqttError as error:
+            raise self._failure(error) from None
         finally:
             self._client = self._transmit = None
             self._unsent.clear()
             self._sent.clear()
 
-    def _subscribed(self) -> None:
-        self._connected(self._enqueue)
-        self._trouble = self._diagnosis()
+    def _failure(self, error: aiomqtt.MqttError) -> OSError | Unauthorized:
+        if isinstance(error, SubscriptionRefused):
+            return Unauthorized(f"at {self.address}, {error}")
+        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _NOT_ALLOWED:
+            return Unauthorized(f"the broker at {self.address} refuses this user or password")
+        if self._sent:
+            self._fatal_size = max(len(pending.payload) for pending in self._sent.values())
+            return self._diagnosis()
+        return error.__context__ if isinstance(error.__context__, OSError) else ConnectionError(str(error))
 
     def _enqueue(self, pending: Pending) -> None:
         self._unsent.append(pending)
@@ -89,11 +110,11 @@ class MqttLink(Link):
         self._has_gap = False
         super()._resend()
 
-    def _received(self, message: MQTTMessage) -> None:
-        payload = bytes(message.payload)
-        if message.topic == self._topics.changes:
+    def _received(self, message: Message) -> None:
+        topic, payload = message.topic.decode(errors="replace"), message.payload
+        if topic == self._topics.changes:
             self._push(payload)
-        elif message.topic == self._topics.status:
+        elif topic == self._topics.status:
             self._status = payload if payload in (ONLINE, OFFLINE) else None
             if payload == ONLINE:
                 self._resend()

@@ -8,7 +8,7 @@ import click
 import msgspec
 
 from sumlabel import Change, Labelling
-from sumlabel_client._logs import back_up, tail, writes_of
+from sumlabel_client._relay import writes_of
 from sumlabel_client.cli.connecting import connection_options
 from sumlabel_client.cli.exits import REFUSED
 from sumlabel_client.cli.output import (
@@ -22,6 +22,8 @@ from sumlabel_client.cli.output import (
 )
 from sumlabel_client.cli.sending import send
 from sumlabel_host.log import verify as verifying
+from sumlabel_host.log.copy import back_up
+from sumlabel_host.log.history import tail
 from sumlabel_host.log.replay import replay_existing
 
 _folder = click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")

@@ -5,9 +5,9 @@ from sumlabel.ids import show
 from sumlabel_protocol import requests
 from sumlabel_protocol.encodings import MESSAGE_LIMIT, encoding_of
 from sumlabel_protocol.errors import TooLarge, Unauthorized
+from sumlabel_protocol.packets import Message
 from sumlabel_protocol.requests import Envelope, open_envelope
 from sumlabel_protocol.topics import Topics
-from sumlabeld.mqtt.message import Message
 
 
 class Delivery(Envelope, kw_only=True):

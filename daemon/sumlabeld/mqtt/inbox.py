@@ -7,11 +7,11 @@ from collections.abc import Callable
 from sumlabel import BadRequest, Refusal
 from sumlabel_protocol import requests
 from sumlabel_protocol.errors import NotWriter, Unavailable
+from sumlabel_protocol.packets import Message
 from sumlabel_protocol.replies import Outcome
 from sumlabeld.core.service import Service
 from sumlabeld.core.session import Session
 from sumlabeld.mqtt.delivery import Delivery, open_message
-from sumlabeld.mqtt.message import Message
 from sumlabeld.mqtt.outbox import Outbox, item_errors
 
 HELD_BYTES = 8 * 1024 * 1024

@@ -7,13 +7,13 @@ from typing import Any
 
 import aiomqtt
 
+from sumlabel_host.broker import BrokerConnection
 from sumlabel_protocol.addresses import Address
+from sumlabel_protocol.packets import Message
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
 from sumlabeld.core.service import Service
-from sumlabeld.mqtt.broker import BrokerConnection
 from sumlabeld.mqtt.duty import Duty
 from sumlabeld.mqtt.inbox import Inbox
-from sumlabeld.mqtt.message import Message
 from sumlabeld.mqtt.outbox import BACKLOG_POLL_SECONDS, Outbox
 
 _GOODBYE_SECONDS = 2
@@ -26,12 +26,13 @@ class Link:
         self._write_topic = topics.write.encode()
         self._broker = BrokerConnection(
             address,
-            service.credentials,
+            service.credentials.broker_password,
+            service.credentials.broker_tls,
+            self._deliver,
             identifier=duty.identifier,
             is_persistent=duty.writes,
             is_version_5=is_version_5,
             will=aiomqtt.Will(topics.status, OFFLINE, qos=1, retain=True) if duty.writes else None,
-            deliver=self._deliver,
         )
         self._outbox = Outbox(self._broker, topics, service.config.mqtt_max_payload)
         self._writes = Inbox(service, self._outbox, self._regulate, takes_writes=True)
@@ -51,7 +52,7 @@ class Link:
         """Returns at `until`, or to have the broker deliver again. Raises MqttError if the connection fails."""
         first_seq = self._service.state.labelling.seq
         try:
-            async with self._broker:
+            async with self._broker.connected(says_goodbye=False):
                 if not self._duty.writes:
                     await self._stay_online(on_online, until)
                     return
@@ -64,7 +65,6 @@ class Link:
                 await self._broker.send_last(self._topics.status, OFFLINE, _GOODBYE_SECONDS)
         finally:
             self._close()
-            self._broker.abandon()
 
     async def _stay_online(self, on_online: Callable[[bool], None], until: asyncio.Event) -> None:
         async def stay() -> None:
@@ -84,7 +84,7 @@ class Link:
         if staying.done():
             staying.result()
         if self._broker.lost.done():
-            raise aiomqtt.MqttError(_why_lost(self._broker.lost.exception()))
+            self._broker.lost.result()
 
     async def _subscribe(self) -> None:
         # At QoS 0 a query is not kept for an absent daemon, and does not queue behind unacknowledged writes.
@@ -94,10 +94,7 @@ class Link:
         else:  # The session may be that of a lone daemon, from before the graph moved into a cluster.
             await self._broker.unsubscribe(self._topics.query, timeout=math.inf)
         # The answer comes behind the writes that the broker has kept, however long those take.
-        answers = await self._broker.subscribe(wanted, timeout=math.inf)
-        for (topic, _), answer in zip(wanted, answers, strict=True):
-            if getattr(answer, "is_failure", False):
-                raise aiomqtt.MqttError(f"the broker does not allow a subscription to {topic}")
+        await self._broker.listen_to(wanted, timeout=math.inf)
 
     def _close(self) -> None:
         self._is_closed = True
@@ -126,10 +123,3 @@ class Link:
         self._is_watching_backlog = False
         self._writes.session.schedule()
         self._queries.session.schedule()
-
-
-def _why_lost(error: BaseException | None) -> str:
-    # paho gives this code for a connection that just ends.
-    if error is None or (isinstance(error, aiomqtt.MqttCodeError) and error.rc == "Unspecified error"):
-        return "the broker closed the connection"
-    return str(error)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from msgspec.structs import asdict
 
 from sumlabel import Added, AddedMany, Change, ItemError, Refusal
+from sumlabel_host.broker import BrokerConnection
 from sumlabel_protocol.encodings import JSON
 from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
 from sumlabel_protocol.replies import Outcome, encode_reply
 from sumlabel_protocol.topics import Topics
 from sumlabeld.core.state import State
-from sumlabeld.mqtt.broker import BrokerConnection
 from sumlabeld.mqtt.delivery import Delivery
 
 BACKLOG_POLL_SECONDS = 0.005

@@ -1,13 +1,20 @@
 """Reading the changes that follow a given one, for subscribers and for whoever tails a log."""
 
+import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+from sumlabel import Change
+from sumlabel_host.errors import DamagedLog
 from sumlabel_host.log import folder as files
 from sumlabel_protocol.errors import HistoryGone
-from sumlabel_protocol.log.records import epoch_of, split_group
+from sumlabel_protocol.log.frames import BrokenFrame
+from sumlabel_protocol.log.records import decode_record, epoch_of, split_group
+
+_POLL_SECONDS = 0.1
+_PAGE_BYTES = 1024 * 1024
 
 
 def read_history(
@@ -22,6 +29,26 @@ def read_history(
             return take_page(islice(records, None if until is None else max(0, until - after)), limit)
     except files.FileGone:
         raise no_longer_kept(after) from None
+
+
+def tail(folder: Path, after: int, epoch: int, until: int | None) -> Iterator[Change]:
+    """The changes that follow, as the daemon writes them."""
+    while until is None or after < until:
+        records = read_history(folder, after, epoch, _PAGE_BYTES, until=until, sync=True)
+        for record in records:
+            change = _decode(record, folder, after)
+            after, epoch = change.seq, change.epoch
+            yield change
+        if not records:
+            time.sleep(_POLL_SECONDS)
+
+
+def _decode(record: bytes, folder: Path, after: int) -> Change:
+    try:
+        return decode_record(record, Change)
+    except BrokenFrame as broken:
+        segment = files.from_seq(files.list_files(folder, files.SEGMENT), after)[0]
+        raise DamagedLog(segment.path, 0, f"after change {after}, {broken.cause}") from None
 
 
 def take_page(records: Iterable[bytes], limit: int) -> list[bytes]:

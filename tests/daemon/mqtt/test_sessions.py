@@ -14,7 +14,7 @@ from support.proxy import Proxy
 from support.streams import assert_decodes_to, graph_of, random_stream, read_stream
 
 AUTOMATIC_ACKNOWLEDGEMENTS = """
-from sumlabeld.mqtt.broker import BrokerConnection
+from sumlabel_host.broker import BrokerConnection
 from sumlabeld.mqtt.inbox import Inbox
 
 receive, acknowledge = Inbox.receive, BrokerConnection.acknowledge

@@ -8,8 +8,9 @@ from itertools import count, islice
 
 import pytest
 
-from sumlabel_client._logs import BackupFailed, back_up, tail
-from sumlabel_host.errors import DamagedLog, NoLog
+from sumlabel_host.errors import BackupFailed, DamagedLog, NoLog
+from sumlabel_host.log.copy import back_up
+from sumlabel_host.log.history import tail
 from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone
 from support.daemons import wait_until

@@ -1,13 +1,12 @@
 """Moving a log from a data folder into a cluster, and back out. The records go as they are."""
 
 import asyncio
-import os
-import shutil
 from pathlib import Path
 
 from sumlabel.image import Image
 from sumlabel_host.log import folder as files
 from sumlabel_host.log.appender import Appender
+from sumlabel_host.log.copy import new_folder
 from sumlabel_host.log.disk import Disk
 from sumlabel_host.log.history import read_history
 from sumlabel_host.log.replay import Replay, replay_existing
@@ -70,31 +69,10 @@ async def _append_missing(stream: Stream, folder: Path, start: Start) -> None:
 
 async def export_log(jetstream: JetStream, folder: Path, config: Config) -> int:
     """Copy the stream into a new data folder, which gets its name only when it is whole. Returns the last seq."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise BadConfig(f"{folder} is there already: name a new or empty folder")
     if (start := await Stream(jetstream).start()) is None:
         raise BadConfig(f"the stream {jetstream.name} holds no log: is --graph right?")
-    partial = folder.absolute().with_name(f"{folder.absolute().name}.partial")
-    with Disk(partial) as disk:
-        try:
-            for kind in (files.SEGMENT, files.SNAPSHOT):
-                for entry in files.list_files(partial, kind):
-                    disk.remove(entry.path.name)
-            seq = await _write_folder(jetstream, start.header, disk, config.segment_bytes)
-            _move(partial, folder)
-        except BaseException:
-            shutil.rmtree(partial, ignore_errors=True)
-            raise
-    return seq
-
-
-def _move(partial: Path, folder: Path) -> None:
-    partial.replace(folder)
-    parent = os.open(partial.parent, os.O_RDONLY)
-    try:
-        os.fsync(parent)
-    finally:
-        os.close(parent)
+    with new_folder(folder) as partial, Disk(partial) as disk:
+        return await _write_folder(jetstream, start.header, disk, config.segment_bytes)
 
 
 async def _write_folder(jetstream: JetStream, header: Header, disk: Disk, segment_bytes: int) -> int:
