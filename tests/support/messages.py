@@ -82,7 +82,7 @@ def _next_envelope(framer):
 def _unpack(reply):
     """An id may be any value, and so be one that has no Python twin in this library."""
     unpacker = msgpack.Unpacker()
-    unpacker.state(reply)
+    unpacker.feed(reply)
     fields = {}
     for _ in range(unpacker.read_map_header()):
         name = unpacker.unpack()
