@@ -2,7 +2,7 @@
 
 from sumlabel_protocol.addresses import Address
 from sumlabeld.core.service import Service
-from sumlabeld.mqtt.duty import Duty
+from sumlabeld.mqtt.link import Duty
 from sumlabeld.mqtt.shared import SharedMqtt
 from sumlabeld.mqtt.transport import Mqtt
 

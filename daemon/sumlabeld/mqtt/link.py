@@ -2,7 +2,9 @@
 
 import asyncio
 import math
+import secrets
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import aiomqtt
@@ -12,11 +14,33 @@ from sumlabel_protocol.addresses import Address
 from sumlabel_protocol.packets import Message
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
 from sumlabeld.core.service import Service
-from sumlabeld.mqtt.duty import Duty
 from sumlabeld.mqtt.inbox import Inbox
 from sumlabeld.mqtt.outbox import BACKLOG_POLL_SECONDS, Outbox
 
 _GOODBYE_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class Duty:
+    identifier: str
+    writes: bool
+    """Whether it holds the persistent session, takes `write`, and publishes `status` and `changes`."""
+    query_filter: str | None
+
+    @classmethod
+    def alone(cls, graph: str) -> "Duty":
+        return cls(f"sumlabeld-{graph}", True, Topics(graph).query)
+
+    @classmethod
+    def writer(cls, graph: str) -> "Duty":
+        """Each writer of a cluster takes over the session of the last, with the writes that wait in it."""
+        return cls(f"sumlabeld-{graph}", True, None)
+
+    @classmethod
+    def sharing_queries(cls, graph: str) -> "Duty":
+        return cls(
+            f"sumlabeld-{graph}-{secrets.token_hex(4)}", False, f"$share/sumlabeld/{Topics(graph).query}"
+        )
 
 
 class Link:

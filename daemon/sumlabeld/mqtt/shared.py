@@ -4,7 +4,7 @@ import asyncio
 
 from sumlabel_protocol.addresses import Address
 from sumlabeld.core.service import Service
-from sumlabeld.mqtt.duty import Duty
+from sumlabeld.mqtt.link import Duty
 from sumlabeld.mqtt.transport import Mqtt
 
 _POLL_SECONDS = 0.05

@@ -9,8 +9,7 @@ import structlog
 
 from sumlabel_protocol.addresses import Address
 from sumlabeld.core.service import Service
-from sumlabeld.mqtt.duty import Duty
-from sumlabeld.mqtt.link import Link
+from sumlabeld.mqtt.link import Duty, Link
 
 log = structlog.get_logger()
 

@@ -2,15 +2,32 @@
 
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
 from sumlabel import Change, Labelling, Stats
 from sumlabel.image import Image
 from sumlabel.settings import Settings
 from sumlabel_protocol.replies import Page
-from sumlabeld.store.policy import SnapshotPolicy
+
+# A bulk load logs about ten bytes for each vertex or isolate, and replays as fast as a snapshot would load.
+_BYTES_AN_ITEM = 16
 
 Advance: TypeAlias = Callable[[list[Change], list[bytes]], Awaitable[None]]
+
+
+@dataclass
+class SnapshotPolicy:
+    """A start replays a log no longer than a multiple of the graph, and snapshots cost less than the log."""
+
+    least_bytes: int
+    logged: int = 0
+    """The bytes of log since the last snapshot."""
+    snapshot_size: int = 0
+
+    def is_due(self, stats: Stats) -> bool:
+        graph_bytes = _BYTES_AN_ITEM * (stats.vertices + stats.isolates)
+        return self.logged >= max(self.least_bytes, graph_bytes, 2 * self.snapshot_size)
 
 
 class Standing(NamedTuple):

@@ -20,8 +20,7 @@ from sumlabel_protocol.errors import HistoryGone, Unavailable
 from sumlabel_protocol.log.snapshot import encode_snapshot
 from sumlabel_protocol.replies import Page
 from sumlabeld.config import Config
-from sumlabeld.store import Advance, Standing
-from sumlabeld.store.policy import SnapshotPolicy
+from sumlabeld.store import Advance, SnapshotPolicy, Standing
 
 log = structlog.get_logger()
 

@@ -13,8 +13,8 @@ from sumlabel_host.log.replay import replay
 from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone
 from sumlabeld.config import Config
+from sumlabeld.store import SnapshotPolicy
 from sumlabeld.store.local import LocalStore
-from sumlabeld.store.policy import SnapshotPolicy
 from support.daemons import wait_until
 from support.logs import Story, flip, offset_of, segment_path
 from support.wire import Wire

@@ -16,13 +16,12 @@ from sumlabel_protocol.log.records import FORMAT_VERSION, Header
 from sumlabel_protocol.replies import ClusterStats, Page
 from sumlabeld.config import Config
 from sumlabeld.errors import DamagedStream
-from sumlabeld.store import Advance, Standing
+from sumlabeld.store import Advance, SnapshotPolicy, Standing
 from sumlabeld.store.cluster.history import History, apply_group, news_in
 from sumlabeld.store.cluster.jetstream import JetStream, asking, patiently
 from sumlabeld.store.cluster.lease import Lease
 from sumlabeld.store.cluster.snapshots import SnapshotBucket
 from sumlabeld.store.cluster.stream import Group, Overtaken, Reader, Start, Stream
-from sumlabeld.store.policy import SnapshotPolicy
 
 log = structlog.get_logger()
 
