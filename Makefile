@@ -3,8 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard labelling/sumlabel/_kernel/*.p[xy][dx] protocol/*/*.pyx)
 FUZZ_SECONDS ?= 600
+RELEASE := 0530bebd47cc3288ede428c26ed1fa934fe80e1f
+RELEASE_VENV := build/release-$(RELEASE)
 
-.PHONY: demo demo-cluster test test-install test-long lint fuzz bench clean
+.PHONY: demo demo-cluster test test-install test-release test-long lint fuzz bench clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
@@ -20,8 +22,12 @@ test: .venv/installed
 test-install: .venv/installed
 	$(BIN)/pytest -m long tests/test_install.py $(PYTEST_FLAGS)
 
+# The release's clients against today's daemon. SUMLABEL_RELEASED may name an environment that has the release.
+test-release: .venv/installed $(if $(SUMLABEL_RELEASED),,$(RELEASE_VENV)/installed)
+	SUMLABEL_RELEASED=$(or $(SUMLABEL_RELEASED),$(RELEASE_VENV)) $(BIN)/pytest -m long -n 2 tests/release $(PYTEST_FLAGS)
+
 test-long: .venv/installed
-	$(BIN)/pytest -m long -n auto --maxprocesses 4 --ignore tests/test_install.py $(PYTEST_FLAGS)
+	$(BIN)/pytest -m long -n auto --maxprocesses 4 --ignore tests/test_install.py --ignore tests/release $(PYTEST_FLAGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -49,4 +55,10 @@ clean:
 
 .venv/extra-%: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
+
+$(RELEASE_VENV)/installed:
+	@git cat-file -e $(RELEASE) || { echo "This clone lacks the release, commit $(RELEASE): try git fetch --unshallow" >&2; exit 1; }
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check 'git+file://$(CURDIR)@$(RELEASE)'
 	@touch $@

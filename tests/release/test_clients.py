@@ -1,0 +1,140 @@
+"""The release's own clients and command against today's daemon. `make test-release` installs them."""
+
+import json
+import os
+import random
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from release.views import assert_holds, edges_of
+from sumlabel_client import HistoryGone, connect_sync
+from support.daemons import BIN, PATIENCE, environment
+
+pytestmark = pytest.mark.long
+
+PROGRAM = Path(__file__).with_name("program.py")
+
+
+@pytest.fixture(scope="session")
+def released():
+    if not (folder := os.environ.get("SUMLABEL_RELEASED")):
+        pytest.skip("SUMLABEL_RELEASED does not name an environment with the release")
+    programs = Path(folder).absolute() / "bin"
+    later = subprocess.run([programs / "python", "-I", "-c", "import sumlabel_host"], capture_output=True)
+    assert later.returncode != 0, f"{folder} holds a later sumlabel than the release"
+    return programs
+
+
+@pytest.fixture(params=["released", "today"])
+def programs(request, released):
+    """What was written against the release must work with the release's library, and with today's."""
+    return released if request.param == "released" else BIN
+
+
+@contextmanager
+def running(home, *command):
+    with subprocess.Popen(
+        list(map(str, command)),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=home,
+        env=environment(home, PYTHONPATH=""),
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def output(home, *command, code=0):
+    with running(home, *command) as process:
+        printed, _ = process.communicate(timeout=4 * PATIENCE)
+    assert process.returncode == code, command
+    return printed
+
+
+def test_each_call_of_both_clients(programs, served, home):
+    daemon = served("--strategy", "sidon")
+    assert output(home, programs / "python", PROGRAM, "calls", daemon.address) == "done\n"
+
+
+def test_the_command(released, served, home):
+    command = released / "sumlabel", "--connect", served().address
+    (home / "edges.txt").write_text("a b\nb c\n")
+    for words, code, expected in [
+        ("add a", 0, {"seq": 1, "label": 1}),
+        ("add b a", 0, {"seq": 2, "label": 5}),
+        ("publish edges.txt", 0, {"sent": 3, "refused": 0, "seq": 3}),
+        ("add d c", 0, {"seq": 4, "label": 17, "isolates": [26], "duplicate": False}),
+        ("label b", 0, {"label": 5}),
+        ("add-edge a d", 0, {"seq": 5, "duplicate": False}),
+        ("remove-edge a b", 0, {"seq": 6, "duplicate": False}),
+        ("remove c", 0, {"seq": 7, "duplicate": False}),
+        ("adjacent a d", 0, {"adjacent": True}),
+        ("adjacent a b", 1, {"adjacent": False}),
+        ("neighbours d", 0, {"neighbours": ["a"]}),
+        ("stats", 0, {"seq": 7, "vertices": 3, "edges": 1, "isolates": 1, "phase": "search"}),
+        ("snapshot", 0, {"seq": 7}),
+    ]:
+        assert_holds(expected, json.loads(output(home, *command, *words.split(), "--json", code=code)))
+    assert output(home, *command, "label", "c", code=3) == ""
+    with running(home, *command, "watch", "--after", 3, "--json") as watch:
+        assert_holds({"seq": 4, "vertices": ["d"], "labels": [17]}, json.loads(watch.stdout.readline()))
+
+
+def churn(daemon, model, chooser):
+    """Every kind of write, with ids of every kind. Returns the last seq."""
+    with connect_sync(daemon.url) as graph:
+        for _ in range(8):
+            number = chooser.getrandbits(62)
+            for vertex in (number, f"é{number}", f"{number:032x}"):
+                neighbours = chooser.sample(list(model), min(3, len(model)))
+                graph.add_many([(vertex, neighbours)])
+                model.add_node(vertex)
+                model.add_edges_from((vertex, each) for each in neighbours)
+            graph.add_edge(*(edge := chooser.sample(list(model), 2)))
+            model.add_edge(*edge)
+            graph.remove_edge(*(edge := chooser.choice(list(model.edges))))
+            model.remove_edge(*edge)
+            graph.remove(vertex := chooser.choice(list(model)))
+            model.remove_node(vertex)
+        return graph.stats().seq
+
+
+@pytest.mark.parametrize("start", ["log", "snapshot"])
+def test_mirrors_and_subscribers(programs, served, home, start):
+    """They start from what is stored, follow live through the end of the search, and outlast a restart."""
+    forgetful = ["--retention-bytes", 0, "--segment-bytes", 1000] if start == "snapshot" else []
+    daemon = served("--search-limit", 2000, *forgetful)
+    model, chooser = nx.Graph(), random.Random(0)
+    seq = churn(daemon, model, chooser)
+    if start == "snapshot":
+        with connect_sync(daemon.url) as graph:
+            for _ in range(2):
+                graph.snapshot()
+                seq = churn(daemon, model, chooser)
+        with connect_sync(daemon.restart().url) as graph, pytest.raises(HistoryGone):
+            next(graph.subscribe(0))
+
+    def assert_follows(seq):
+        print(seq, file=follower.stdin, flush=True)
+        with connect_sync(daemon.url) as graph:
+            today = graph.mirror()
+        mirror, *others = json.loads(follower.stdout.readline())
+        assert others == [mirror] * 3
+        assert mirror[:2] == [list(map(list, today.labels())), today.isolates()]
+        assert edges_of(mirror[2]) == edges_of(model.edges)
+        return today.stats().phase
+
+    after = ["0"] if start == "log" else []
+    with running(home, programs / "python", PROGRAM, "follow", daemon.address, *after) as follower:
+        assert assert_follows(seq) == "search" or start == "snapshot"
+        for _ in range(2):
+            phase = assert_follows(churn(daemon, model, chooser))
+        assert phase == "sidon"
+        assert_follows(churn(daemon.restart(), model, chooser))
