@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 pytest.register_assert_rewrite("support")
 
 from support.brokers import Broker  # noqa: E402
-from support.daemons import Daemon  # noqa: E402
+from support.daemons import Daemon, free_port  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -79,3 +79,21 @@ def served(request, make_daemon, make_broker):
         return daemon
 
     return serve
+
+
+@pytest.fixture(scope="session")
+def common_daemon():
+    """One daemon, on a socket and a broker, for all the tests that only add vertices of their own."""
+    with tempfile.TemporaryDirectory(prefix="sumlabel-") as home:
+        broker = Broker(Path(home, "broker"))
+        port = free_port()
+        flags = "--strategy", "sidon", "--mqtt", broker.url, "--listen", f"tcp://127.0.0.1:{port}"
+        daemon = Daemon(Path(home, "daemon"), *flags)
+        daemon.broker, daemon.port = broker, port
+        try:
+            broker.start()
+            yield daemon.start()
+            daemon.stop()
+        finally:
+            daemon.kill()
+            broker.kill()

@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator, Generator, Iterable, Sequence
 from typing import Any, Self
 
 from sumlabel import Change
-from sumlabel_client._client import Client
+from sumlabel_client._client import Client, start_of
 from sumlabel_client._links.base import Link, Reply
 from sumlabel_client._mirror import Mirror
 from sumlabel_client._operations import Operations, SendBatch, T
@@ -59,14 +59,17 @@ class AsyncGraph(Operations):
         """Close the connection, and end this client's mirrors and subscriptions. Calls in flight fail."""
         await self._client.close()
 
-    def subscribe(self, after: int | None = None) -> AsyncGenerator[Change, None]:
+    def subscribe(
+        self, after: int | None = None, *, epoch: int | None = None
+    ) -> AsyncGenerator[Change, None]:
         """Every change that follows change `after`, or this call, without a gap and across reconnections.
 
         It ends when the client is closed, and raises HistoryGone if the daemon no longer has the changes,
-        or turns out to have another log.
+        or turns out to have another log. When you resume, give the `epoch` of change `after` too: only that
+        tells your log from one that was restored meanwhile.
         """
-        if after is not None:
-            return self._client.changes_after(after)
+        if start := start_of(after, epoch):
+            return self._client.changes_after(start)
         # Asked now, and not at the first step, so that no write in between is missed.
         now = self._link.send(requests.Stats())
         now.add_done_callback(lambda _: now.cancelled() or now.exception())

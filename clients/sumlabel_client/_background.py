@@ -4,13 +4,29 @@ import asyncio
 import sys
 import threading
 from collections.abc import Awaitable, Callable
-from concurrent.futures import CancelledError
-from typing import ParamSpec, TypeVar
+from concurrent.futures import CancelledError, Future
+from typing import Any, ParamSpec, TypeVar
 
 from sumlabel_client._target import ConnectionFailed
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+class _Loop(asyncio.SelectorEventLoop):
+    def run_in_executor(self, executor: Any, func: Callable[..., T], *args: Any) -> asyncio.Future[T]:  # type: ignore[override]
+        """Python's pools take no work once the main thread has returned, and connecting needs a thread."""
+        outcome: Future[T] = Future()
+
+        def work() -> None:
+            if outcome.set_running_or_notify_cancel():
+                try:
+                    outcome.set_result(func(*args))
+                except BaseException as error:
+                    outcome.set_exception(error)
+
+        threading.Thread(target=work, name="sumlabel-work", daemon=True).start()
+        return asyncio.wrap_future(outcome, loop=self)
 
 
 class Background:
@@ -19,7 +35,7 @@ class Background:
     def __init__(self, at_end: Callable[[], Awaitable[None]]) -> None:
         self._is_closed = True
         self._submitting = threading.RLock()
-        self._loop = asyncio.new_event_loop()
+        self._loop = _Loop()
         self._stopped: asyncio.Future[None] = self._loop.create_future()
         self._thread = threading.Thread(
             target=_serve, args=(self._stopped, at_end), name="sumlabel", daemon=True
@@ -39,16 +55,18 @@ class Background:
     def is_open(self) -> bool:
         return not self._is_closed and self.is_here
 
-    def run(self, work: Callable[P, Awaitable[T]], *arguments: P.args, **options: P.kwargs) -> T:
-        """Wait for the result. Ctrl-C cancels the work."""
-
+    def submit(self, work: Callable[P, Awaitable[T]], *arguments: P.args, **options: P.kwargs) -> Future[T]:
         async def call() -> T:
             return await work(*arguments, **options)
 
         self._check_open()  # After a fork the lock may be held by a thread that is not there.
         with self._submitting:  # Work that came after the stop would never end.
             self._check_open()
-            future = asyncio.run_coroutine_threadsafe(call(), self._loop)
+            return asyncio.run_coroutine_threadsafe(call(), self._loop)
+
+    def run(self, work: Callable[P, Awaitable[T]], *arguments: P.args, **options: P.kwargs) -> T:
+        """Wait for the result. Ctrl-C cancels the work."""
+        future = self.submit(work, *arguments, **options)
         try:
             return future.result()
         except CancelledError:

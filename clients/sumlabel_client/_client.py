@@ -5,10 +5,10 @@ from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from weakref import WeakSet
 
-from sumlabel import Change
-from sumlabel_client._follow import follow, read_epoch
+from sumlabel import BadRequest, Change
+from sumlabel_client._follow import Follower
+from sumlabel_client._links import make_link
 from sumlabel_client._links.base import Link, Reply
-from sumlabel_client._links.socket import SocketLink
 from sumlabel_client._mirror import Mirror, SyncMirror
 from sumlabel_client._replication import Replication
 from sumlabel_client._target import ConnectionFailed, Target
@@ -34,7 +34,7 @@ class Client:
         if self.is_closed:
             raise ConnectionFailed("the client is closed: call connect again")
         if self._link is None:
-            self._link = self._make_link()
+            self._link = make_link(self.target)
             try:
                 if not lazily:
                     await self._link.open()
@@ -48,12 +48,13 @@ class Client:
         # Together, so that a cancellation in the middle leaves none of them open.
         await asyncio.shield(asyncio.gather(*(part.close() for part in parts)))
 
-    async def changes_after(self, start: int | asyncio.Future[Reply]) -> AsyncGenerator[Change, None]:
-        after = (await start)["seq"] if isinstance(start, asyncio.Future) else start
+    async def changes_after(self, start: Reply | asyncio.Future[Reply]) -> AsyncGenerator[Change, None]:
+        """`start` has the `seq` of a change, and its `epoch` if that is known."""
+        start = await start if isinstance(start, asyncio.Future) else start
         link = self._link_for_changes()
         self._followers.add(link)
         try:
-            async with aclosing(follow(link, after, await read_epoch(link, after))) as changes:
+            async with aclosing(Follower(link).follow(start["seq"], start.get("epoch"))) as changes:
                 async for change in changes:
                     yield change
         finally:
@@ -67,13 +68,13 @@ class Client:
     def _link_for_changes(self) -> Link:
         """It starts at the daemon that this client talks to, which of a cluster's has all of its writes."""
         address = self.link.address
-        link = self._make_link(wants_changes=True)
+        link = make_link(self.target, wants_changes=True)
         link.address = address
         return link
 
-    def _make_link(self, wants_changes: bool = False) -> Link:
-        if self.target.addresses[0].is_broker:
-            from sumlabel_client._links.mqtt import MqttLink
 
-            return MqttLink(self.target, wants_changes)
-        return SocketLink(self.target, wants_changes)
+def start_of(after: int | None, epoch: int | None) -> Reply | None:
+    """Where a subscription starts, unless that is now."""
+    if after is None and epoch is not None:
+        raise BadRequest("an epoch is that of the change after which to start: give that change's seq too")
+    return None if after is None else {"seq": after, "epoch": epoch}

@@ -2,6 +2,8 @@
 
 import asyncio
 import io
+import math
+import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import suppress
 from functools import partial
@@ -15,55 +17,66 @@ from sumlabel_protocol import requests
 from sumlabel_protocol.encodings import encoding_of
 from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
 from sumlabel_protocol.log.frames import BrokenFrame
+from sumlabel_protocol.log.records import FORMAT_VERSION
 from sumlabel_protocol.log.snapshot import decode_snapshot
 
-# A lost last change leaves no gap to notice, and a dead connection no sign, so a quiet feed is asked this often.
+# A lost last change leaves no gap to notice, and a dead connection no sign, so the daemon is asked this often.
 _QUIET_SECONDS = 2
 RETRY_SECONDS = 0.5
 _SMALLEST_PAGE = 1024
 
 
-async def follow(link: Link, after: int, epoch: int | None) -> AsyncGenerator[Change, None]:
-    """Every change after the given one, until the link is closed. Raises HistoryGone.
+class Follower:
+    """It knows when it last heard from a daemon with the same log, and when it last had all that was stored."""
 
-    A change that is pushed is taken if it is the next one, from the same run of the daemon as the last.
-    In every other case the daemon is asked, and it checks that its log is the one followed so far.
-    """
-    while not link.is_closed:
-        try:
-            missed, head = await _read_missed(link, after, epoch)
-        except (ConnectionFailed, Unavailable):
-            await asyncio.sleep(0 if link.is_closed else RETRY_SECONDS)
-            continue
-        for change in missed:
-            after, epoch = change.seq, change.epoch
-            yield change
-        while after >= head and (pushed := _decode(await link.next_pushed(_QUIET_SECONDS))):
-            if pushed.epoch != epoch or pushed.seq > after + 1:
-                break
-            if pushed.seq > after:
-                after = pushed.seq
-                yield pushed
+    def __init__(self, link: Link, on_heard: Callable[[], None] = lambda: None) -> None:
+        self._link, self._on_heard = link, on_heard
+        self.current_at = self.heard_at = -math.inf
+        """Both are when the question was sent."""
+        self._is_prodded = False
 
+    @property
+    def is_connected(self) -> bool:
+        return self._link.is_connected and time.monotonic() - self.heard_at < 2 * _QUIET_SECONDS + 1
 
-async def read_epoch(link: Link, seq: int) -> int | None:
-    """The epoch of a change, by which to know its log again, if the daemon can tell."""
-    with suppress(HistoryGone, ConnectionFailed, Unavailable):
-        if seq > 0 and (changes := (await _read_changes(link, seq - 1, None))[0]):
-            return changes[0].epoch
-    return None
+    def ask_soon(self) -> None:
+        if not self._is_prodded:
+            self._is_prodded = True
+            self._link.prod()
 
+    async def follow(self, after: int, epoch: int | None) -> AsyncGenerator[Change, None]:
+        """Every change after the given one, until the link is closed. Raises HistoryGone.
 
-async def _read_missed(link: Link, after: int, epoch: int | None) -> tuple[list[Change], int]:
-    try:
-        return await _read_changes(link, after, epoch)
-    except HistoryGone:
-        if not link.target.has_replicas:
-            raise
-    # A replica that is merely behind gives the same refusal, so it gets some time to catch up.
-    with suppress(ConnectionFailed, Unavailable):
-        await link.send(requests.Stats(min_seq=after))
-    return await _read_changes(link, after, epoch)
+        A change that is pushed is taken if it is the next one, from the same run of the daemon as the last.
+        In every other case the daemon is asked, and it checks that its log is the one followed so far.
+        """
+        link = self._link
+        while not link.is_closed:
+            asked_at, self._is_prodded = time.monotonic(), False
+            try:
+                missed, page = await _read_changes(link, after, epoch)
+            except (ConnectionFailed, Unavailable):
+                self.heard_at = -math.inf
+                await asyncio.sleep(0 if link.is_closed else RETRY_SECONDS)
+                continue
+            except HistoryGone:
+                self.heard_at = -math.inf
+                raise
+            self.heard_at = asked_at
+            self._on_heard()
+            for change in missed:
+                after, epoch = change.seq, change.epoch
+                yield change
+            if after < page["seq"]:
+                continue
+            self.current_at, epoch = asked_at, page.get("epoch", epoch)
+            due = time.monotonic() + _QUIET_SECONDS
+            while (wait := due - time.monotonic()) > 0 and (pushed := _decode(await link.next_pushed(wait))):
+                if pushed.epoch != epoch or pushed.seq > after + 1:
+                    break
+                if pushed.seq > after:
+                    after = pushed.seq
+                    yield pushed
 
 
 def _decode(payload: bytes | None) -> Change | None:
@@ -76,18 +89,17 @@ def _decode(payload: bytes | None) -> Change | None:
 
 async def read_labelling(link: Link) -> Labelling:
     """A copy of the daemon's labelling, from its newest snapshot and the changes since. Raises HistoryGone."""
-    wanted = (await link.send(requests.Stats()))["seq"]
-    labelling = await _read_snapshot(link)
+    labelling, wanted = await _read_snapshot(link), math.inf
     while labelling.seq < wanted:
-        changes, head = await _read_changes(link, labelling.seq, labelling.epoch)
-        wanted = min(wanted, head)
+        changes, page = await _read_changes(link, labelling.seq, labelling.epoch)
+        wanted = min(wanted, page["seq"])
         for change in changes:
             labelling.apply(change)
     return labelling
 
 
-async def _read_changes(link: Link, after: int, epoch: int | None) -> tuple[list[Change], int]:
-    """The next few changes, if there are any, and the seq of the daemon's last."""
+async def _read_changes(link: Link, after: int, epoch: int | None) -> tuple[list[Change], Reply]:
+    """The next few changes, if there are any, and a reply with the seq and the epoch of the daemon's last."""
     page = await _read_page(link, partial(requests.ReadChanges, after, epoch, 0))
     data, size = bytearray(page["data"]), page["size"]
     while len(data) < size == page["size"]:
@@ -95,14 +107,14 @@ async def _read_changes(link: Link, after: int, epoch: int | None) -> tuple[list
         data += page["data"]
     with suppress(msgspec.DecodeError):
         if size == page["size"]:
-            return msgspec.msgpack.decode(data, type=list[Change]), page["seq"]
+            return msgspec.msgpack.decode(data, type=list[Change]), page
     raise Unavailable("the daemon's log changed while it was read")
 
 
 async def _read_snapshot(link: Link) -> Labelling:
     data, seq = io.BytesIO(), None
     while True:
-        page = await _read_page(link, partial(requests.ReadSnapshot, seq, data.tell()))
+        page = await _read_page(link, partial(requests.ReadSnapshot, seq, FORMAT_VERSION, data.tell()))
         seq = page["seq"]
         data.write(page["data"])
         if data.tell() >= page["size"]:

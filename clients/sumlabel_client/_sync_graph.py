@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from sumlabel import Change, Refusal
 from sumlabel_client._background import Background
-from sumlabel_client._client import Client
+from sumlabel_client._client import Client, start_of
 from sumlabel_client._links.base import Reply
 from sumlabel_client._links.direct import DirectConnection
 from sumlabel_client._mirror import SyncMirror
@@ -69,9 +69,11 @@ class SyncGraph(Blocking):
         with self._direct_is_free:
             self._drop_direct()
 
-    def subscribe(self, after: int | None = None) -> Generator[Change, None, None]:
+    def subscribe(
+        self, after: int | None = None, *, epoch: int | None = None
+    ) -> Generator[Change, None, None]:
         """Every change that follows change `after`, or this call, as for `AsyncGraph.subscribe`."""
-        return self._changes_after(self.stats().seq if after is None else after)
+        return self._changes_after(start_of(after, epoch) or self._ask(requests.Stats()))
 
     def mirror(self) -> SyncMirror:
         """A live local copy, which holds at least every write that was answered before this call."""
@@ -79,8 +81,8 @@ class SyncGraph(Blocking):
         self._background.run(self._client.replicate, mirror)
         return mirror
 
-    def _changes_after(self, after: int) -> Generator[Change, None, None]:
-        changes = self._client.changes_after(after)
+    def _changes_after(self, start: Reply) -> Generator[Change, None, None]:
+        changes = self._client.changes_after(start)
         try:
             while change := self._background.run(lambda: anext(changes, None)):
                 yield change
@@ -98,6 +100,9 @@ class SyncGraph(Blocking):
         return self._background.run(lambda: send(self._client.link, listed))
 
     async def _call(self, request: requests.Request) -> Reply:
+        return self._ask(request)
+
+    def _ask(self, request: requests.Request) -> Reply:
         """Over the direct connection if it is up and free, and else over the link, which retries."""
         if self._direct and self._background.is_open and self._direct_is_free.acquire(blocking=False):
             try:

@@ -5,6 +5,7 @@ import hmac
 import ipaddress
 import socket
 import ssl
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from sumlabel_host.secrets import Access, read_password, read_tokens, tls_contex
 from sumlabel_protocol.addresses import Address
 from sumlabeld.config import Config
 from sumlabeld.errors import BadConfig
+
+_FREE_GUESSES, _SECONDS_A_GUESS, _MOST_ADDRESSES = 20, 0.5, 10_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,33 @@ class Credentials:
             if hmac.compare_digest(digest, offered):
                 granted = access
         return granted
+
+
+class Guesses:
+    """An address may give 20 wrong tokens, and then two a second. Beyond that no token of its is looked at."""
+
+    def __init__(self) -> None:
+        self._forgiven_at: dict[str, float] = {}
+
+    def are_too_many(self, host: str) -> bool:
+        return (
+            self._forgiven_at.get(_network_of(host), 0) - time.monotonic() > _FREE_GUESSES * _SECONDS_A_GUESS
+        )
+
+    def count(self, host: str) -> None:
+        now, network = time.monotonic(), _network_of(host)
+        self._forgiven_at[network] = max(now, self._forgiven_at.pop(network, 0)) + _SECONDS_A_GUESS
+        if len(self._forgiven_at) > _MOST_ADDRESSES:
+            del self._forgiven_at[next(iter(self._forgiven_at))]
+
+
+def _network_of(host: str) -> str:
+    """Whoever has one IPv6 address has its whole /64."""
+    return (
+        str(ipaddress.ip_network((host.partition("%")[0], 64), strict=False))
+        if ":" in host and "." not in host
+        else host
+    )
 
 
 def _digest(token: str) -> bytes:

@@ -67,6 +67,10 @@ class Labeller:
         """Whether every arrival now takes one step for each neighbour, and no more."""
         return self._draft.continuation is not None and not self._creates
 
+    def label(self, vertex: Vertex) -> int:
+        """The label that a vertex will have, or 0."""
+        return self._draft.label(vertex)
+
     def settle(self) -> None:
         self._draft.clear()
 

@@ -29,6 +29,12 @@ class Unavailable(Refusal):
     code = "unavailable"
 
 
+class OutOfTurn(Refusal):
+    """The write that `once_after` names has not been carried out. Send both again."""
+
+    code = "out_of_turn"
+
+
 class HistoryGone(Refusal):
     """The log does not hold the changes that follow the given one. Start again from a snapshot."""
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import msgspec
 
 from sumlabel import Refusal, Stats
-from sumlabel_protocol.errors import NotWriter, Unavailable
+from sumlabel_protocol.errors import NotWriter, OutOfTurn, Unavailable
 from sumlabel_protocol.requests import Envelope
 
 Outcome: TypeAlias = msgspec.Struct | dict[str, Any] | Refusal
@@ -27,7 +27,7 @@ class ClusterStats(Stats, frozen=True, kw_only=True):
     role: str
     """`writer` or `replica`."""
     lag: int
-    """How many changes the writer is known to be ahead."""
+    """How many changes the writer is known to be ahead, or -1 if this daemon is cut off and cannot tell."""
 
 
 def stats_in(reply: dict[str, Any]) -> Stats:
@@ -55,6 +55,10 @@ def refusal_in(reply: dict[str, Any]) -> Refusal | None:
     if isinstance(refusal, NotWriter):
         refusal.writer = error.get("writer")
     return refusal
+
+
+def is_out_of_turn(reply: dict[str, Any]) -> bool:
+    return "error" in reply and reply["error"]["code"] == OutOfTurn.code
 
 
 def passing_refusal_in(reply: dict[str, Any]) -> Refusal | None:

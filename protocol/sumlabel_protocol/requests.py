@@ -1,7 +1,7 @@
 """The requests, one type for each operation, and how a payload becomes one."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 from msgspec import Meta
@@ -29,8 +29,19 @@ class Command(Request):
     """A request that needs the right to write."""
 
 
-class Write(Command):
+class Once(NamedTuple):
+    producer: Annotated[str, Meta(min_length=1, max_length=128)] | Count
+    serial: Count
+    mark: Count
+    """The lowest serial for which the producer still waits."""
+
+
+class Write(Command, kw_only=True):
     """A request to change the graph."""
+
+    once: Once | None = None
+    once_after: Count | None = None
+    """The serial of a write that must have been carried out first."""
 
 
 class Query(Request, kw_only=True):
@@ -100,6 +111,7 @@ class ReadChanges(Query, tag="read_changes"):
 
 class ReadSnapshot(Query, tag="read_snapshot"):
     seq: Count | None = None
+    format: Count = 1
     offset: Count = 0
     limit: PageSize = 64 * 1024
 

@@ -1,18 +1,14 @@
 import gc
 import logging
-import tempfile
 import threading
 import warnings
 from functools import partial
 from itertools import count
-from pathlib import Path
 
 import pytest
 
 from sumlabel_client._links import base
-from support.brokers import Broker
 from support.clients import open_client
-from support.daemons import Daemon, free_port
 from support.proxy import Proxy
 
 _BLOCKS = count(1)
@@ -40,24 +36,6 @@ def tidy(caplog, monkeypatch):
     assert [
         each.message for each in records if each.name == "asyncio" and each.levelno >= logging.WARNING
     ] == []
-
-
-@pytest.fixture(scope="session")
-def common_daemon():
-    """One daemon, on a socket and a broker, for all the tests that only add vertices of their own."""
-    with tempfile.TemporaryDirectory(prefix="sumlabel-") as home:
-        broker = Broker(Path(home, "broker"))
-        port = free_port()
-        flags = "--strategy", "sidon", "--mqtt", broker.url, "--listen", f"tcp://127.0.0.1:{port}"
-        daemon = Daemon(Path(home, "daemon"), *flags)
-        daemon.broker, daemon.port = broker, port
-        try:
-            broker.start()
-            yield daemon.start()
-            daemon.stop()
-        finally:
-            daemon.kill()
-            broker.kill()
 
 
 @pytest.fixture(params=["socket", "mqtt"])

@@ -134,7 +134,7 @@ async def test_a_closed_client_leaves_no_task_or_socket(address, client, ids):
     before = open_sockets()
     async with client(address) as graph:
         changes = graph.subscribe()
-        await graph.mirror()
+        _kept = await graph.mirror()
         await graph.add_many([(ids[0], [])])
         await anext(changes)
         assert len(open_sockets() - before) >= 3

@@ -6,6 +6,7 @@ import pytest
 
 from sumlabel import SumGraph
 from sumlabel_client import connect
+from sumlabel_host.broker import BrokerConnection
 from support.clients import crossed, eventually, stored
 from support.streams import random_stream
 from support.wire import Wire
@@ -98,3 +99,42 @@ async def test_concurrent_calls_take_effect_in_the_order_in_which_they_start(add
         results = await asyncio.gather(*calls)
     assert results[2::2] == [True, False] * 99
     assert [write.seq - results[0].seq for write in results[1::2]] == list(range(1, 199))
+
+
+async def test_a_write_whose_reply_was_lost_does_not_undo_a_later_one(common_daemon, proxy, client, ids):
+    async with client(proxy.url) as graph:
+        await graph.stats()
+        proxy.swallows_replies = True
+        adding = asyncio.create_task(graph.add(ids[0]))
+        await eventually(lambda: has_vertex(common_daemon, ids[0]))
+        with Wire(common_daemon.url) as wire:
+            wire.ask("remove", vertex=ids[0])
+        proxy.cut()
+        proxy.swallows_replies = False
+        assert (await adding).duplicate
+    assert not has_vertex(common_daemon, ids[0])
+
+
+async def test_a_write_that_the_broker_lost_is_not_overtaken(common_daemon, ids, monkeypatch):
+    async with connect(common_daemon.broker.url) as graph:
+        await graph.add(ids[0])
+        with monkeypatch.context() as patch:
+            patch.setattr(BrokerConnection, "send", lambda *_: None)
+            adding = asyncio.create_task(graph.add(ids[1]))
+            await asyncio.sleep(0)
+        removed = await graph.remove(ids[1])
+        assert ((await adding).seq + 1, removed.duplicate) == (removed.seq, False)
+
+
+async def test_the_writes_behind_a_malformed_or_a_cancelled_one_go_on(proxy, ids):
+    async with connect(proxy.url) as graph:
+        calls = graph.add(ids[0], "text"), graph.add(ids[1]), graph.label(ids[1])
+        refused, added, label = await asyncio.gather(*calls, return_exceptions=True)
+        assert (refused.code, added.label) == ("bad_request", label)
+        proxy.swallows_requests = True
+        given_up, kept = (asyncio.create_task(graph.add(vertex)) for vertex in ids[2:4])
+        await asyncio.sleep(0.05)
+        given_up.cancel()
+        proxy.cut()
+        proxy.swallows_requests = False
+        assert (await kept).seq == added.seq + 1

@@ -2,6 +2,7 @@
 
 import socket
 from itertools import count
+from unittest.mock import ANY
 
 import msgpack
 import pytest
@@ -39,7 +40,7 @@ def test_every_op_has_exactly_its_shape(make_daemon, scheme, encoding):
         ),
         ("add", {"vertex": 2, "neighbours": [1]}, {"seq": 2, "label": 5, "isolates": [], "duplicate": True}),
         ("add_many", {"arrivals": [[3, [2]], [4, [3]]]}, {"seq": 3, "labels": [9, 17], "errors": []}),
-        ("stats", {"timestamp": 1.5}, {"seq": 3, **size}),
+        ("stats", {"timestamp": 1.5}, {"seq": 3, "epoch": ANY, **size}),
         ("adjacent", {"u": 1, "v": 2}, {"adjacent": True}),
         ("adjacent", {"u": 1, "v": 1}, {"adjacent": False}),
         ("adjacent_many", {"pairs": [[2, 1], [1, 3], [1, 9]]}, {"adjacent": [True, False, None]}),
@@ -57,7 +58,7 @@ def test_every_op_has_exactly_its_shape(make_daemon, scheme, encoding):
         (
             "read_changes",
             {"after": 6},
-            {"seq": 6, "size": 1, "data": "kA==" if encoding == "json" else b"\x90"},
+            {"seq": 6, "epoch": ANY, "size": 1, "data": "kA==" if encoding == "json" else b"\x90"},
         ),
         ("read_snapshot", {}, {"seq": 0, "size": 0, "data": "" if encoding == "json" else b""}),
     ]

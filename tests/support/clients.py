@@ -38,8 +38,8 @@ class Threaded:
     def __getattr__(self, name):
         return partial(asyncio.to_thread, getattr(self.blocking, name))
 
-    def subscribe(self, after=None):
-        return _stepped(self.blocking.subscribe(after))
+    def subscribe(self, *arguments, **options):
+        return _stepped(self.blocking.subscribe(*arguments, **options))
 
 
 async def _stepped(changes):

@@ -108,7 +108,9 @@ def _outcome(graph, request):
             case requests.Neighbours():
                 return {"neighbours": graph.neighbours(request.vertex)}
             case requests.Query() if not isinstance(request, requests.ReadSnapshot):
-                outcome = answer(State(SimpleNamespace(labelling=graph, stats=graph.stats)), request)
+                outcome = answer(
+                    State(SimpleNamespace(labelling=graph, ledger=None, stats=graph.stats)), request
+                )
                 if not isinstance(outcome, Coroutine):
                     return outcome
                 outcome.close()

@@ -2,36 +2,46 @@
 
 import asyncio
 import random
+import secrets
 from abc import ABC, abstractmethod
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, TypeAlias
 
-from sumlabel_client._encode import encode
+from sumlabel_client._encode import encode, with_fields
 from sumlabel_client._target import ConnectionFailed, Target
 from sumlabel_protocol.encodings import MESSAGE_LIMIT
 from sumlabel_protocol.replies import refusal_in
-from sumlabel_protocol.requests import Command, Request
+from sumlabel_protocol.requests import Command, Request, Write
 
 Reply: TypeAlias = dict[str, Any]
 
+REQUEST_LIMIT = MESSAGE_LIMIT - 128
+"""It leaves room for `once`."""
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
 _PUSHED_BYTES = 4 * 1024 * 1024
 
 
+def new_producer() -> str:
+    return secrets.token_urlsafe(9)
+
+
 @dataclass(slots=True)
 class Pending:
-    payload: bytes
+    body: bytes
     is_ordered: bool
     """Whether it is a write, or was sent while one was unanswered."""
     reply: asyncio.Future[Reply]
+    serial: int = 0
+    payload: bytes = b""
+    """The body, and for a write what makes it take effect once, and in its turn."""
 
 
 class Link(ABC):
-    """After a reconnection all unanswered requests go out again, in order. Repeating a write is harmless."""
+    """After a reconnection all unanswered requests go out again, in order. The daemon knows a write by its serial."""
 
     batch_bytes: int
     """A batch is cut into messages of at most this size."""
@@ -47,6 +57,9 @@ class Link(ABC):
         self._loop = asyncio.get_running_loop()
         self._ids = count(1)
         self._last_write = self._answers = 0
+        self._producer, self._serials = new_producer(), count(1)
+        self._unanswered: OrderedDict[int, None] = OrderedDict()
+        """The serials of the pending writes."""
         self._pending: dict[int, Pending] = {}
         self._transmit: Callable[[Pending], None] | None = None
         self._is_needed = asyncio.Event()
@@ -72,6 +85,10 @@ class Link(ABC):
         # The tasks also end with their event loop.
         return not self._tasks or self._tasks[0].done()
 
+    @property
+    def is_connected(self) -> bool:
+        return self._transmit is not None and not self.is_closed
+
     async def open(self) -> None:
         """Connect now, and raise if that fails. Once open, a link keeps trying."""
         self._opened = self._loop.create_future()
@@ -86,7 +103,7 @@ class Link(ABC):
         tasks, self._tasks = [*self._tasks, *filter(None, [self._connection])], []
         self._fail_all(ConnectionFailed("the client was closed"))
         self._end_opening(ConnectionFailed("the client was closed"))
-        self._push(b"")
+        self.prod()
         # On Python 3.11, wait_for can swallow a cancellation that races with its result.
         while tasks := [task for task in tasks if not task.done()]:
             for task in tasks:
@@ -100,10 +117,13 @@ class Link(ABC):
         if self.is_closed:
             raise ConnectionFailed("the client is closed")
         request.id, request.reply_to = next(self._ids), self.reply_to
-        payload = encode(request, MESSAGE_LIMIT)
+        payload = encode(request, REQUEST_LIMIT)
         self._last_write = request.id if isinstance(request, Command) else self._last_write
         is_ordered = self._last_write == request.id or self._last_write in self._pending
         pending = Pending(payload, is_ordered, self._loop.create_future())
+        if isinstance(request, Write) and request.once is None:
+            pending.serial = next(self._serials)
+        self._stamp(pending)
         if not self._pending:
             self._last_progress = self._last_attempt = self._loop.time()
         self._pending[request.id] = pending
@@ -123,24 +143,42 @@ class Link(ABC):
         self._pushed_bytes -= len(payload)
         return payload or None
 
+    def prod(self) -> None:
+        """Have the follower ask the daemon."""
+        self._push(b"")
+
     # What a transport calls
 
     def _connected(self, transmit: Callable[[Pending], None]) -> None:
         self._transmit, self._trouble = transmit, None
         self._end_opening(None)
         self._resend()
-        self._push(b"")
+        self.prod()
 
     def _resend(self) -> None:
         self._last_attempt = self._loop.time()
         self._forget_cancelled()
+        self._unanswered.clear()
         for pending in list(self._pending.values()):
+            self._stamp(pending)
             if self._transmit is not None:
                 self._transmit(pending)
+
+    def _stamp(self, pending: Pending) -> None:
+        pending.payload, earlier = pending.body, self._unanswered
+        if pending.serial:
+            fields: dict[str, object] = {
+                "once": (self._producer, pending.serial, next(iter(earlier), pending.serial))
+            }
+            if earlier:
+                fields["once_after"] = next(reversed(earlier))
+            pending.payload = with_fields(pending.body, fields)
+            earlier[pending.serial] = None
 
     def _answered(self, reply: Reply) -> None:
         if (pending := self._pending.pop(reply["id"], None)) is not None:
             self._answers += 1
+            self._unanswered.pop(pending.serial, None)
             self._last_progress = self._last_attempt = self._loop.time()
             if not pending.reply.done():
                 refusal = refusal_in(reply)
@@ -177,7 +215,7 @@ class Link(ABC):
                 self.address = addresses[(addresses.index(address) + 1) % len(addresses)]
             if not self._pending and not self._is_opening:
                 self._is_needed.clear()
-                self._push(b"")
+                self.prod()
             longest = _LONGEST_PAUSE / len(
                 self.target.addresses
             )  # Each daemon is tried as often as a lone one.
@@ -220,10 +258,11 @@ class Link(ABC):
 
     def _forget_cancelled(self) -> None:
         for request_id in [each for each, pending in self._pending.items() if pending.reply.cancelled()]:
-            del self._pending[request_id]
+            self._unanswered.pop(self._pending.pop(request_id).serial, None)
 
     def _fail_all(self, error: BaseException) -> None:
         waiting, self._pending = self._pending, {}
+        self._unanswered.clear()
         for pending in waiting.values():
             if not pending.reply.done():
                 pending.reply.set_exception(error)

@@ -15,7 +15,7 @@ from sumlabel_protocol.addresses import DEFAULT_GRAPH
 from sumlabel_protocol.encodings import MSGPACK
 from sumlabel_protocol.errors import NotWriter, Unauthorized
 from sumlabel_protocol.packets import Message
-from sumlabel_protocol.replies import passing_refusal_in
+from sumlabel_protocol.replies import is_out_of_turn, passing_refusal_in
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
 
 _RESEND_SECONDS = 3.0
@@ -50,6 +50,10 @@ class MqttLink(Link):
         self._resend_after = _RESEND_SECONDS
         self._fatal_size = 0
         """The largest request that was under way when the broker hung up, until a connection proves sound."""
+
+    @property
+    def is_connected(self) -> bool:
+        return super().is_connected and self._status != OFFLINE
 
     async def _converse(self) -> None:
         topics = [self._reply_topic, self._topics.status, *([self._topics.changes] * self._wants_changes)]
@@ -118,7 +122,7 @@ class MqttLink(Link):
             self._status = payload if payload in (ONLINE, OFFLINE) else None
             if payload == ONLINE:
                 self._resend()
-                self._push(b"")
+                self.prod()
         else:
             with suppress(BadRequest):
                 self._received_reply(MSGPACK.decode(payload))
@@ -131,8 +135,9 @@ class MqttLink(Link):
         if isinstance(passing_refusal_in(reply), NotWriter):  # The next writer will say that it is online.
             self._status = OFFLINE
             return
-        if pending.is_ordered and pending is not next(
-            each for each in self._sent.values() if each.is_ordered
+        if is_out_of_turn(reply) or (
+            pending.is_ordered
+            and pending is not next(each for each in self._sent.values() if each.is_ordered)
         ):
             # An earlier write was lost. This one may have been refused for lack of it, so both go again.
             self._has_gap = True

@@ -10,7 +10,7 @@ from sumlabel_client._target import Target
 from sumlabel_protocol.addresses import Address, BadAddress, parse_address
 from sumlabel_protocol.encodings import MSGPACK
 from sumlabel_protocol.errors import NotWriter
-from sumlabel_protocol.replies import passing_refusal_in, refusal_in
+from sumlabel_protocol.replies import is_out_of_turn, passing_refusal_in, refusal_in
 from sumlabel_protocol.requests import Subscribe
 
 _READ_AHEAD = 1024 * 1024
@@ -52,7 +52,8 @@ class SocketLink(Link):
         reply = decode_reply(payload)
         if "ok" not in reply:
             self._push(payload)
-        elif "id" not in reply:  # The daemon is hanging up, and this is why.
+        elif "id" not in reply or is_out_of_turn(reply):
+            # The daemon is hanging up, or this must go again with all that was sent behind it.
             raise ConnectionError(str(refusal_in(reply)))
         else:
             if self.target.has_replicas:

@@ -161,11 +161,14 @@ def snapshot(as_json: bool) -> None:
 @click.option(
     "--after", type=click.IntRange(0), metavar="SEQ", help="Start after this change, and not from now."
 )
-def watch(after: int | None, as_json: bool) -> None:
+@click.option(
+    "--epoch", type=click.IntRange(0), metavar="N", help="That change's epoch, to notice a restored log."
+)
+def watch(after: int | None, epoch: int | None, as_json: bool) -> None:
     """Print each change as it is stored, until Ctrl-C.
 
     Example: sumlabel watch --after 0 --json
     """
-    with sync_graph() as graph, closing(graph.subscribe(after)) as changes:
+    with sync_graph() as graph, closing(graph.subscribe(after, epoch=epoch)) as changes:
         for change in changes:
             print_change(as_json, change)

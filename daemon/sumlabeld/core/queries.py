@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import Coroutine, Sequence
 from typing import Any, TypeAlias
 
+from msgspec.structs import asdict
+
 from sumlabel import BadRequest, ItemError, Vertex
 from sumlabel.ids import canonical, show
 from sumlabel.results import note_error
@@ -38,11 +40,11 @@ def answer(state: State, query: requests.Query) -> Outcome | Later:
         case requests.Neighbours():
             return _neighbours(state, query.vertex)
         case requests.Stats():
-            return state.store.stats()
+            return asdict(state.store.stats()) | {"epoch": labelling.epoch}
         case requests.ReadChanges():
             return _read_changes(state, query)
         case requests.ReadSnapshot():
-            return state.store.read_snapshot(query.seq, query.offset, query.limit)
+            return state.store.read_snapshot(query.seq, query.format, query.offset, query.limit)
     raise TypeError(f"no handler for {type(query).__name__}")
 
 
@@ -97,6 +99,8 @@ def _fault_of(pair: object) -> str | None:
 
 
 async def _read_changes(state: State, query: requests.ReadChanges) -> Outcome:
+    await state.store.catch_up()
     # Only a single change can be larger than the limit, so every page of it is cut from the same bytes.
     group = encode_group(await state.read(query.after, query.epoch, query.limit))
-    return Page(state.labelling.seq, len(group), group[query.offset : query.offset + query.limit])
+    page = Page(state.labelling.seq, len(group), group[query.offset : query.offset + query.limit])
+    return asdict(page) | {"epoch": state.labelling.epoch}

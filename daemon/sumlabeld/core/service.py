@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Coroutine
 from typing import Any
 
-from sumlabeld.access import Credentials
+from sumlabeld.access import Credentials, Guesses
 from sumlabeld.config import Config
 from sumlabeld.core.snapshots import Snapshots
 from sumlabeld.core.state import State
@@ -18,6 +18,7 @@ class Service:
     ) -> None:
         self.config = config
         self.credentials = credentials
+        self.guesses = Guesses()
         self.state = state
         self.writer = Writer(state, config.unknown_neighbours)
         self.snapshots = Snapshots(state)

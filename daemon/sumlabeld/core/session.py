@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 
 from sumlabel import BadRequest, Refusal
 from sumlabel_protocol import requests
-from sumlabel_protocol.errors import Unauthorized
+from sumlabel_protocol.errors import Unauthorized, Unavailable
 from sumlabel_protocol.replies import Outcome
 from sumlabel_protocol.requests import Envelope
 from sumlabeld.core.queries import Later, answer
@@ -20,6 +20,7 @@ PIPELINE_REQUESTS = 1024
 PIPELINE_BYTES = 1024 * 1024
 _REQUESTS_A_TURN = 256
 _BYTES_A_TURN = 64 * 1024
+_WRONG_TOKEN_SECONDS = 0.1
 
 
 class Peer(Protocol[E]):
@@ -44,6 +45,9 @@ class Session(Generic[E]):
         self._service, self._peer = service, peer
         self._needs_token = needs_token
         self._token: str | None = None
+        self.host = ""
+        """Where a client that needs a token comes from."""
+        self.has_written = False
         self._lane = Lane()
         self._next: E | None = None
         self._writes = 0
@@ -85,7 +89,7 @@ class Session(Generic[E]):
     def _start(self, envelope: E) -> bool:
         request = envelope.content
         if isinstance(request, requests.Write) and self.access == "read-write":
-            self._writes += 1
+            self._writes, self.has_written = self._writes + 1, True
             self._service.writer.submit(self._lane, Job(request, partial(self._written, envelope)))
         elif self._writes:
             return False
@@ -109,11 +113,7 @@ class Session(Generic[E]):
         if isinstance(request, requests.Query) and self.access:
             return answer(self._service.state, request)
         if isinstance(request, requests.Auth):
-            self._token = request.token
-            self.renew_access()
-            if self.access is None:
-                raise Unauthorized("the token is not one that this daemon knows")
-            return {"access": self.access}
+            return self._let_in(request.token)
         if self.access is None:
             raise Unauthorized('this daemon needs a token: send {"op": "auth", "token": ...} first')
         if isinstance(request, Refusal):
@@ -126,8 +126,22 @@ class Session(Generic[E]):
             return self._service.snapshots.take()
         raise BadRequest(f"{requests.op_of(type(request))} cannot be asked for here")
 
+    def _let_in(self, token: str) -> Outcome | Later:
+        guesses = self._service.guesses
+        if self._needs_token and guesses.are_too_many(self.host):
+            return _after_a_pause(
+                Unavailable("too many wrong tokens have come from this address: try again later")
+            )
+        self._token = token
+        self.renew_access()
+        if self.access is not None:
+            return {"access": self.access}
+        guesses.count(self.host)
+        return _after_a_pause(Unauthorized("the token is not one that this daemon knows"))
+
     async def _subscribe(self, request: requests.Subscribe) -> Outcome:
         state = self._service.state
+        await state.store.catch_up()
         after = state.labelling.seq if request.after is None else request.after
         await state.read(after, request.epoch, limit=1)
         self._peer.subscribe(after)
@@ -159,3 +173,8 @@ class Session(Generic[E]):
         if not self._is_scheduled:
             self._is_scheduled = True
             asyncio.get_running_loop().call_soon(self.advance)
+
+
+async def _after_a_pause(refusal: Refusal) -> Outcome:
+    await asyncio.sleep(_WRONG_TOKEN_SECONDS)
+    return refusal

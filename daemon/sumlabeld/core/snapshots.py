@@ -35,8 +35,9 @@ class Snapshots:
             store, started = self._state.store, time.monotonic()
             async with self._state.steady:
                 image = await asyncio.to_thread(Image, self._state.labelling)
+                notes = await asyncio.to_thread(self._state.ledger.whole)
             store.policy.logged = 0
-            size = store.policy.snapshot_size = await store.save_snapshot(image)
+            size = store.policy.snapshot_size = await store.save_snapshot(image, notes)
             seconds = round(time.monotonic() - started, 3)
             log.info("wrote a snapshot", seq=image.outline.seq, bytes=size, seconds=seconds)
             return {"seq": image.outline.seq, "size": size}

@@ -7,7 +7,8 @@ import msgspec
 
 from sumlabel import Change
 from sumlabel_host.log.history import check_epoch, from_another_log, take_page
-from sumlabel_protocol.log.records import epoch_of
+from sumlabel_protocol.log.ledger import Notes
+from sumlabel_protocol.log.records import decode_record, epoch_of
 from sumlabeld.store import Store
 
 PAGE_BYTES = 64 * 1024
@@ -21,14 +22,14 @@ class State:
     """
 
     def __init__(self, store: Store) -> None:
-        self.store, self.labelling = store, store.labelling
+        self.store, self.labelling, self.ledger = store, store.labelling, store.ledger
         self.steady = asyncio.Lock()
         """Whoever holds this can read the labelling in steps, or from a thread, and it will not change."""
         self._recent: list[bytes] = []
         self._recent_bytes = 0
         self._advanced = asyncio.Event()
 
-    async def advance(self, changes: list[Change], records: list[bytes]) -> None:
+    async def advance(self, changes: list[Change], records: list[bytes], notes: bytes) -> None:
         """Show changes that are now durable."""
         async with self.steady:
             unbroken = 0
@@ -39,6 +40,8 @@ class State:
                 self.labelling.apply(change)
                 self._remember(record)
                 unbroken += len(record)
+            if notes:
+                self.ledger.take(decode_record(notes, Notes))
         self._advanced.set()
         self._advanced.clear()
 

@@ -4,20 +4,24 @@ import asyncio
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import Any
 
 import structlog
 
-from sumlabel import AddedMany, Change, Refusal
+from sumlabel import Added, AddedMany, Change, Changed, Refusal
 from sumlabel.labeller import Batch, Labeller
 from sumlabel.results import note_error
 from sumlabel.settings import UnknownNeighbours
 from sumlabel_protocol import requests
 from sumlabel_protocol.errors import NotWriter
+from sumlabel_protocol.log.frames import HEAD_SIZE
+from sumlabel_protocol.log.ledger import Notes, Verdict, encode_notes
 from sumlabel_protocol.log.records import encode_change
 from sumlabel_protocol.replies import Outcome
+from sumlabeld.core.once import Past, Receipts
 from sumlabeld.core.state import State
 
 log = structlog.get_logger()
@@ -25,6 +29,8 @@ log = structlog.get_logger()
 # How long a group may be labelled before it is committed. This decides when replies go out, and never a label.
 _GROUP_SECONDS = 0.02
 _LOOP_SECONDS = 0.005
+_MOST_UNCHANGED_BYTES = 8 * 1024 * 1024
+"""After this much log with no change an empty one is made, since only a change can end a segment."""
 
 
 @dataclass(slots=True)
@@ -48,6 +54,7 @@ class _Group:
     lanes: list[Lane]
     done: list[tuple[Job, Outcome]] = field(default_factory=list)
     records: list[bytes] = field(default_factory=list)
+    notes: bytes = b""
 
 
 class Writer:
@@ -56,6 +63,8 @@ class Writer:
     def __init__(self, state: State, unknown_neighbours: UnknownNeighbours) -> None:
         self._state = state
         self._labeller = Labeller(state.labelling, state.store.settings, unknown_neighbours)
+        self._receipts = Receipts(state.ledger)
+        self._unchanged_bytes = 0
         self._epoch = secrets.randbits(48)
         self._lanes: dict[Lane, None] = {}
         self._wake = asyncio.Event()
@@ -97,7 +106,7 @@ class Writer:
                     served = await asyncio.get_running_loop().run_in_executor(
                         self._thread, self._label, group
                     )
-                await self._store(self._labeller.changes, group.records)
+                await self._store(self._labeller.changes, group.records, group.notes)
         except Refusal as refusal:
             self._labeller.discard()
             self._refuse_all(group, refusal)
@@ -112,14 +121,15 @@ class Writer:
         for job, outcome in group.done:
             job.finish(outcome)
 
-    async def _store(self, changes: list[Change], records: list[bytes]) -> None:
+    async def _store(self, changes: list[Change], records: list[bytes], notes: bytes) -> None:
         started = time.monotonic()
-        await self._state.store.append(records)
-        if not changes:
+        await self._state.store.append(records, notes)
+        if not changes and not notes:
             return
         self.commits += 1
         self.commit_seconds += time.monotonic() - started
-        await self._state.advance(changes, records)
+        await self._state.advance(changes, records, notes)
+        self._unchanged_bytes = 0 if changes else self._unchanged_bytes + len(notes) + HEAD_SIZE
         if self.refusal is not None:
             self.refusal = None
             log.info("writes are stored again")
@@ -160,18 +170,63 @@ class Writer:
         """Serve the lanes in turn, and return those that were served."""
         deadline = time.monotonic() + (_LOOP_SECONDS if on_the_loop else _GROUP_SECONDS)
         turns = deque(group.lanes)
+        self._receipts.new.clear()
         served: dict[Lane, None] = {}
         while turns and (not served or time.monotonic() < deadline):
             lane = turns.popleft()
             served[lane] = None
-            if (outcome := self._perform(lane.jobs[0])) is not None:
+            if (outcome := self._perform_once(lane.jobs[0])) is not None:
                 group.done.append((lane.jobs.popleft(), outcome))
             if lane.jobs and (not on_the_loop or self._is_quick(lane)):
                 turns.append(lane)
+        group.notes = encode_notes(Notes(list(self._receipts.new.values())))
+        if self._unchanged_bytes > _MOST_UNCHANGED_BYTES and not self._labeller.changes:
+            self._labeller.changes.append(Change(self._labeller.seq + 1, self._state.labelling.stats().edges))
         for change in self._labeller.changes:
             change.epoch = self._epoch
             group.records.append(encode_change(change))
         return served
+
+    def _perform_once(self, job: Job) -> Outcome | None:
+        request = job.request
+        if (once := request.once) is None:
+            return self._perform(job)
+        try:
+            past = self._receipts.look_up(once, request.once_after)
+            if past.verdict.refusal is not None:
+                return Refusal.from_code(*past.verdict.refusal)
+            if isinstance(request, requests.AddMany):
+                return self._resume(job, request.arrivals, once, past)
+            if past.is_done and isinstance(request, requests.Add):
+                return Added(self._labeller.seq, self._labeller.label(request.vertex), [], duplicate=True)
+        except Refusal as refusal:
+            return refusal.with_traceback(None)
+        if past.is_done:
+            return Changed(self._labeller.seq, duplicate=True)
+        outcome = self._perform(job)
+        self._receipts.record(
+            once, True, Verdict((outcome.code, str(outcome))) if isinstance(outcome, Refusal) else None
+        )
+        return outcome
+
+    def _resume(self, job: Job, items: Sequence[Any], once: requests.Once, past: Past) -> Outcome | None:
+        """A batch goes on behind what this or another copy of it has had carried out."""
+        batch = job.batch = job.batch or Batch(items)
+        start, known_errors = len(batch.labels), len(batch.errors)
+        until = len(items) if past.is_done else min(len(items), past.verdict.until)
+        if start < until:
+            batch.errors = past.verdict.item_errors()
+            refused = {error.index for error in batch.errors}
+            batch.labels += (
+                None if at in refused else self._labeller.label(items[at][0]) for at in range(start, until)
+            )
+            return AddedMany(self._labeller.seq, batch.labels, batch.errors) if batch.done else None
+        outcome, errors = self._perform(job), batch.errors[known_errors:]
+        is_plain = batch.done and not errors
+        self._receipts.record(
+            once, batch.done, None if is_plain else Verdict.of_items(start, len(batch.labels), errors)
+        )
+        return outcome
 
     def _perform(self, job: Job) -> Outcome | None:
         """The outcome of a write, or None for a batch that is not through yet."""

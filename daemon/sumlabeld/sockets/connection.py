@@ -29,11 +29,13 @@ class Connections:
         self.budget = Budget(service.config.max_buffered_bytes)
 
     async def watch(self) -> None:
+        patience, in_touch = self.service.config.stall_seconds, time.monotonic()
         while True:
-            await asyncio.sleep(min(1, self.service.config.stall_seconds / 4))
-            now = time.monotonic()
+            await asyncio.sleep(min(1, patience / 4))
+            now, standing = time.monotonic(), self.service.state.store.standing()
+            in_touch = now if standing.lag >= 0 else in_touch
             for connection in list(self.open):
-                connection.check_progress(now)
+                connection.check_progress(now, standing.trouble if now - in_touch > patience else None)
 
     async def close(self) -> None:
         """Give the replies that are due a moment to go out."""
@@ -61,6 +63,8 @@ class Connection(asyncio.Protocol):
         self._transport = cast(asyncio.Transport, transport)
         self._outgoing = Outgoing(self._transport)
         self._limits = Limits(self._connections.budget, self._session, self._framer, self._outgoing)
+        if isinstance(peer := transport.get_extra_info("peername"), tuple):
+            self._session.host = peer[0]
         most = self._service.config.max_connections
         if len(self._connections.open) >= most:
             self._refuse(Unavailable(f"the daemon has its limit of {most} connections: try again later"))
@@ -94,6 +98,11 @@ class Connection(asyncio.Protocol):
         asyncio.get_running_loop().call_soon(self._write_more)
 
     def connection_lost(self, exc: Exception | None) -> None:
+        if exc is not None and self._session.has_written and not (self._has_ended or self._is_closed):
+            log.warning("a client hung up without reading its replies, so its last writes may be lost")
+        if self._session.access is None:  # Nothing but more guesses could come of its requests.
+            self._is_refused = True
+            self._limits.drop_requests()
         self._connections.open.discard(self)
         self._connections.budget.readers.pop(self._outgoing, None)
         self._mark_closed()
@@ -126,7 +135,8 @@ class Connection(asyncio.Protocol):
 
     # What the daemon calls
 
-    def check_progress(self, now: float) -> None:
+    def check_progress(self, now: float, cut_off: str | None) -> None:
+        """`cut_off` is why this daemon has long heard nothing of its cluster. A subscriber would take that for calm."""
         patience = self._service.config.stall_seconds
         if self._is_closed:
             # The reason waits behind what is unread. A client that comes back soon enough still learns it.
@@ -136,6 +146,8 @@ class Connection(asyncio.Protocol):
             self._outgoing.abandon()
         elif refusal := self._limits.overdue(now, patience, self._is_reading):
             self._refuse(refusal)
+        elif cut_off and self._subscription is not None:
+            self._refuse(Unavailable(f"disconnected: {cut_off}"))
 
     def renew_access(self) -> None:
         had_access = self._session.access
@@ -162,8 +174,11 @@ class Connection(asyncio.Protocol):
 
     def _wind_up(self) -> None:
         """No more will come, and every whole request has been taken."""
-        self._framer.discard()
-        if self._session.is_idle and self._subscription is None and not self._is_closed:
+        if self._is_closed:
+            self._framer.discard()
+        elif self._session.is_idle and self._framer.buffered:
+            self._refuse(BadRequest(f"the connection ended {self._framer.buffered} bytes into a message"))
+        elif self._session.is_idle and self._subscription is None:
             self.close()
 
     # Hanging up

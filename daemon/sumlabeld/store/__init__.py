@@ -8,12 +8,13 @@ from typing import NamedTuple, Protocol, TypeAlias
 from sumlabel import Change, Labelling, Stats
 from sumlabel.image import Image
 from sumlabel.settings import Settings
+from sumlabel_protocol.log.ledger import Ledger
 from sumlabel_protocol.replies import Page
 
 # A bulk load logs about ten bytes for each vertex or isolate, and replays as fast as a snapshot would load.
 _BYTES_AN_ITEM = 16
 
-Advance: TypeAlias = Callable[[list[Change], list[bytes]], Awaitable[None]]
+Advance: TypeAlias = Callable[[list[Change], list[bytes], bytes], Awaitable[None]]
 
 
 @dataclass
@@ -33,7 +34,7 @@ class SnapshotPolicy:
 class Standing(NamedTuple):
     is_writer: bool
     lag: int
-    """How many changes the writer is known to be ahead."""
+    """How many changes the writer is known to be ahead, or -1 if this daemon cannot tell."""
     trouble: str | None
     """Why the daemon cannot do its part now. To be a replica is no trouble."""
 
@@ -43,7 +44,8 @@ class Store(Protocol):
 
     settings: Settings
     labelling: Labelling
-    """What the log held when it was opened. From then on the daemon's State advances it."""
+    ledger: Ledger
+    """These two are what the log held when it was opened. From then on the daemon's State advances them."""
     policy: SnapshotPolicy
 
     def standing(self) -> Standing: ...
@@ -53,11 +55,14 @@ class Store(Protocol):
     async def keep_up(self, advance: Advance) -> None:
         """Show what other daemons write, and take over when none does."""
 
+    async def catch_up(self) -> None:
+        """Show all that any daemon has stored by now. Raises Unavailable if that cannot be known."""
+
     def turn(self) -> AbstractAsyncContextManager[None]:
         """Hold this from labelling a group to showing it. Raises NotWriter or Unavailable."""
 
-    async def append(self, records: list[bytes]) -> None:
-        """Store the next changes, all or none, and return once they are durable. Raises a Refusal.
+    async def append(self, records: list[bytes], notes: bytes) -> None:
+        """Store the next changes with their notes, all or none, and return once they are durable. Raises a Refusal.
 
         With no changes it still shows that no other daemon has written, so that duplicates are duplicates.
         """
@@ -65,10 +70,10 @@ class Store(Protocol):
     async def read(self, after: int, epoch: int | None, limit: int, until: int) -> list[bytes]:
         """The changes that follow `after`: what fits in `limit` bytes, but one at least. Raises HistoryGone."""
 
-    async def save_snapshot(self, image: Image) -> int:
+    async def save_snapshot(self, image: Image, notes: bytes) -> int:
         """Store a snapshot and return its size. Raises Unavailable."""
 
-    async def read_snapshot(self, seq: int | None, offset: int, limit: int) -> Page:
+    async def read_snapshot(self, seq: int | None, newest_format: int, offset: int, limit: int) -> Page:
         """A page of the given snapshot, or of the newest, which is empty if there is none. Raises HistoryGone."""
 
     async def close(self) -> None: ...

@@ -6,7 +6,7 @@ from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 
 import structlog
 
-from sumlabel import Labelling, Stats
+from sumlabel import Stats
 from sumlabel.image import Image
 from sumlabel_host.errors import DamagedLog, NoLog
 from sumlabel_host.log import folder as files
@@ -17,7 +17,8 @@ from sumlabel_host.log.recovery import cut, remove_leftovers
 from sumlabel_host.log.replay import replay
 from sumlabel_host.log.retention import prune
 from sumlabel_protocol.errors import HistoryGone, Unavailable
-from sumlabel_protocol.log.snapshot import encode_snapshot
+from sumlabel_protocol.log.frames import BrokenFrame
+from sumlabel_protocol.log.snapshot import encode_snapshot, snapshot_page
 from sumlabel_protocol.replies import Page
 from sumlabeld.config import Config
 from sumlabeld.store import Advance, SnapshotPolicy, Standing
@@ -32,7 +33,7 @@ class LocalStore:
         """Replay the folder into `labelling`. This blocks, and raises DamagedLog for all but a torn tail."""
         self._disk, self._retention = disk, config.retention_bytes
         found = replay(disk.folder)
-        self.labelling: Labelling = found.labelling
+        self.labelling, self.ledger = found.labelling, found.ledger
         self.settings = config.settings(found.settings, disk.folder)
         remove_leftovers(disk)
         for damage in found.bad_snapshots:
@@ -58,15 +59,18 @@ class LocalStore:
     async def keep_up(self, advance: Advance) -> None:
         """No other daemon writes."""
 
+    async def catch_up(self) -> None:
+        """No other daemon writes."""
+
     def turn(self) -> AbstractAsyncContextManager[None]:
         return nullcontext()
 
-    async def append(self, records: list[bytes]) -> None:
-        if not records:
+    async def append(self, records: list[bytes], notes: bytes = b"") -> None:
+        if not records and not notes:
             return
         try:
             size = await asyncio.get_running_loop().run_in_executor(
-                self._thread, self._appender.append, records
+                self._thread, self._appender.append, records, notes
             )
         except Unavailable as refusal:
             self._trouble = str(refusal)
@@ -86,34 +90,34 @@ class LocalStore:
             raise _damaged_history(after, f"the log ends with change {after}, though {until} was stored")
         return page
 
-    async def save_snapshot(self, image: Image) -> int:
-        return await asyncio.to_thread(self._save_snapshot, image)
+    async def save_snapshot(self, image: Image, notes: bytes = b"") -> int:
+        return await asyncio.to_thread(self._save_snapshot, image, notes)
 
-    async def read_snapshot(self, seq: int | None, offset: int, limit: int) -> Page:
+    async def read_snapshot(self, seq: int | None, newest_format: int, offset: int, limit: int) -> Page:
         if seq is None:
             if self._snapshot is None:
                 return Page(0, 0, b"")
             seq = self._snapshot.seq
-        return await asyncio.to_thread(self._read_snapshot, seq, offset, limit)
+        return await asyncio.to_thread(self._read_snapshot, seq, newest_format, offset, limit)
 
     async def close(self) -> None:
         await asyncio.get_running_loop().run_in_executor(self._thread, self._appender.close)
         self._thread.shutdown()
 
-    def _read_snapshot(self, seq: int, offset: int, limit: int) -> Page:
+    def _read_snapshot(self, seq: int, newest_format: int, offset: int, limit: int) -> Page:
         try:
             with (self._disk.folder / files.file_name(files.SNAPSHOT, seq)).open("rb") as file:
-                size = file.seek(0, 2)
-                file.seek(min(offset, size))
-                return Page(seq, size, file.read(limit))
+                return snapshot_page(file, file.seek(0, 2), newest_format, offset, limit)
+        except BrokenFrame:  # A mirror then reads the log, as if there were no snapshot.
+            return Page(seq, 0, b"")
         except FileNotFoundError:
             raise HistoryGone(f"no snapshot of change {seq} is kept: start from the newest") from None
         except OSError as error:
             raise Unavailable(f"the snapshot cannot be read now ({error.strerror})") from None
 
-    def _save_snapshot(self, image: Image) -> int:
+    def _save_snapshot(self, image: Image, notes: bytes) -> int:
         name = files.file_name(files.SNAPSHOT, image.outline.seq)
-        size = self._disk.create(name, encode_snapshot(image, self.settings))
+        size = self._disk.create(name, encode_snapshot(image, self.settings, notes))
         self._snapshot = files.LogFile(image.outline.seq, self._disk.folder / name)
         self._prune()
         return size

@@ -10,7 +10,8 @@ from typing import BinaryIO, NamedTuple, TypeVar
 from sumlabel import Change, Labelling
 from sumlabel_host.errors import DamagedLog, NoLog
 from sumlabel_protocol.log.frames import BrokenFrame, FrameReader, Head
-from sumlabel_protocol.log.records import Header, decode_record, read_header
+from sumlabel_protocol.log.ledger import Notes
+from sumlabel_protocol.log.records import Header, decode_group, read_header
 from sumlabel_protocol.log.snapshot import decode_snapshot
 
 SEGMENT, SNAPSHOT = "log", "snapshot"
@@ -71,7 +72,7 @@ class Segment:
     def __init__(self, entry: LogFile, file: BinaryIO, size: int) -> None:
         self.path = entry.path
         self.reader = FrameReader(file, size)
-        self.header, self.start = read_header(self.reader, entry.path)
+        self.header, self.start = read_header(self.reader, entry.path, Header)
         if self.header.seq != entry.seq:
             raise BrokenFrame(0, f"its header says that it follows change {self.header.seq}, unlike its name")
 
@@ -84,22 +85,22 @@ class Segment:
             if not (may_be_torn and self.reader.is_last_write(broken.offset)):
                 raise
 
-    def changes(self, seq: int, may_be_torn: bool) -> Iterator[tuple[Head, list[Change]]]:
+    def changes(self, seq: int, may_be_torn: bool) -> Iterator[tuple[Head, list[Change], Notes | None]]:
         """The same frames, decoded. Their changes are numbered as the heads say, and without a gap."""
         reached = None
         for head, payload in self.groups(seq, may_be_torn):
-            changes = decode_record(payload, list[Change], head.offset)
+            changes, notes = decode_group(payload, head.offset)
             if reached is None:
                 reached = self.header.seq if head.offset == self.start else head.seq - len(changes)
             for change in changes:
                 if change.seq != reached + 1:
                     raise BrokenFrame(head.offset, f"change {change.seq} cannot follow change {reached}")
                 reached += 1
-            if not changes or reached != head.seq:
+            if not (changes or notes) or reached != head.seq:
                 raise BrokenFrame(
                     head.offset, f"a frame does not end with change {head.seq}, unlike its head"
                 )
-            yield head, changes
+            yield head, changes, notes
 
 
 @contextmanager
@@ -127,12 +128,12 @@ def last_seq_in(entry: LogFile) -> int:
         return max((head.seq for head in FrameReader(file, size).surviving_heads()), default=entry.seq)
 
 
-def read_snapshot(entry: LogFile) -> tuple[Header, Labelling]:
+def read_snapshot(entry: LogFile) -> tuple[Header, Labelling, Notes]:
     with _reading(entry.path) as (file, size):
-        header, labelling = decode_snapshot(file, size, entry.path)
+        header, labelling, notes = decode_snapshot(file, size, entry.path)
         if header.seq != entry.seq:
             raise BrokenFrame(0, f"it was taken at change {header.seq}, unlike its name")
-    return header, labelling
+    return header, labelling, notes
 
 
 @contextmanager

@@ -102,5 +102,5 @@ def _records(folder: Path, after: int, epoch: int | None, sync: bool) -> Generat
 
 def _numbered(segment: files.Segment, seq: int, may_be_torn: bool) -> Iterator[tuple[int, bytes]]:
     for head, payload in segment.groups(seq, may_be_torn):
-        records = split_group(payload, head.offset)
+        records, _ = split_group(payload, head.offset)
         yield from enumerate(records, head.seq - len(records) + 1)

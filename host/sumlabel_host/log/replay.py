@@ -12,6 +12,7 @@ from sumlabel_host.log import folder as files
 from sumlabel_host.log.folder import LogFile, Segment
 from sumlabel_protocol.errors import HistoryGone
 from sumlabel_protocol.log.frames import BrokenFrame
+from sumlabel_protocol.log.ledger import Ledger
 
 
 @dataclass
@@ -28,6 +29,9 @@ class Replay:
     last_segment: LogFile | None = None
     end: int = 0
     """With `last_segment`, the place in the log that follows change `sound_seq`."""
+    ledger: Ledger = field(default_factory=Ledger)
+    ends_with_change: bool = False
+    """Whether the frame before `end` holds a change, and not only notes or the header."""
     torn: tuple[Path, int] | None = None
     """The file and the offset of a last write that was not completed."""
 
@@ -66,8 +70,10 @@ def require_snapshots_covered(state: Replay, snapshots: list[LogFile]) -> None:
 def start_from(snapshot: LogFile | None) -> Replay:
     if snapshot is None:
         return Replay()
-    header, labelling = files.read_snapshot(snapshot)
-    return Replay(labelling, header.settings, snapshot, sound_seq=snapshot.seq)
+    header, labelling, notes = files.read_snapshot(snapshot)
+    state = Replay(labelling, header.settings, snapshot, sound_seq=snapshot.seq)
+    state.ledger.take(notes)
+    return state
 
 
 def choose_start(
@@ -130,21 +136,26 @@ def _enter(state: Replay, entry: LogFile, segment: Segment) -> None:
     if header.settings != state.settings or (header.seq == labelling.seq and header.epoch != labelling.epoch):
         raise BrokenFrame(0, "it belongs to another log than the file before it")
     if header.seq == labelling.seq:
-        state.last_segment, state.end = entry, segment.start
+        state.last_segment, state.end, state.ends_with_change = entry, segment.start, False
 
 
 def _apply_segment(state: Replay, entry: LogFile, segment: Segment, may_be_torn: bool) -> Iterator[int]:
     labelling, end = state.labelling, segment.start
-    for head, changes in segment.changes(labelling.seq, may_be_torn):
+    for head, changes, notes in segment.changes(labelling.seq, may_be_torn):
         for change in changes:
             if change.seq > labelling.seq:
                 _apply(labelling, change, head.offset)
+                if notes and change is changes[-1]:
+                    state.ledger.take(notes)
                 yield change.seq
             elif change.seq == labelling.seq and change.epoch != labelling.epoch:
                 raise BrokenFrame(head.offset, "it belongs to another log than the snapshot")
         state.replayed_bytes += head.end - head.offset
         end = head.end
         if head.seq == labelling.seq:
+            if notes and not changes:
+                state.ledger.take(notes)
+            state.ends_with_change = bool(changes)
             state.sound_seq, state.last_segment, state.end = head.seq, entry, end
     if state.last_segment != entry:
         raise BrokenFrame(segment.reader.seek(end, labelling.seq), _ends_before(labelling.seq))

@@ -50,7 +50,7 @@ def check_history_before(segments: list[LogFile], seq: int) -> None:
         with files.open_segment(entry) as segment:
             if entry.seq != reached:
                 raise BrokenFrame(0, f"the segment before it ends with change {reached}")
-            for head, _ in segment.changes(0, may_be_torn=entry is segments[-1]):
+            for head, *_ in segment.changes(0, may_be_torn=entry is segments[-1]):
                 reached = head.seq
                 if reached > seq:
                     return
@@ -58,7 +58,7 @@ def check_history_before(segments: list[LogFile], seq: int) -> None:
 
 def check_snapshot(entry: LogFile, state: Replay) -> None:
     """Hold a snapshot against a replay that stands at the same change."""
-    header, stored = files.read_snapshot(entry)
+    header, stored, _ = files.read_snapshot(entry)
     if header.settings != state.settings or not _equal(stored, state.labelling):
         raise DamagedLog(entry.path, 0, "it is not the labelling that the log gives")
 

@@ -1,4 +1,4 @@
-"""The msgpack records inside frames: a file's header, and the changes."""
+"""The msgpack records inside frames: a file's header, and groups of changes with their notes."""
 
 import secrets
 from typing import Annotated, TypeVar
@@ -10,10 +10,13 @@ from sumlabel.settings import Settings
 from sumlabel_protocol._naturals import pack_naturals
 from sumlabel_protocol.errors import NewerFormat
 from sumlabel_protocol.log.frames import MAGIC, MARKER_SIZE, BrokenFrame, FrameReader, encode_frame
+from sumlabel_protocol.log.ledger import Notes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_BINARY = (0xC4, 0xC5, 0xC6)
 
 T = TypeVar("T")
+H = TypeVar("H", bound="Header")
 
 
 class Header(msgspec.Struct, frozen=True, kw_only=True):
@@ -23,6 +26,12 @@ class Header(msgspec.Struct, frozen=True, kw_only=True):
     settings: Settings
     seq: int = 0
     epoch: int = 0
+
+
+class SnapshotHeader(Header, frozen=True, kw_only=True):
+    has_notes: bool = False
+    bare_format: int = 1
+    """The format that the snapshot needs without its notes."""
 
 
 class _Version(msgspec.Struct):
@@ -35,7 +44,7 @@ def begin_file(header: Header, marker: bytes = b"") -> tuple[bytes, bytes]:
     return marker, MAGIC + encode_frame(marker, header.seq, msgspec.msgpack.encode(header))
 
 
-def read_header(reader: FrameReader, name: object) -> tuple[Header, int]:
+def read_header(reader: FrameReader, name: object, kind: type[H]) -> tuple[H, int]:
     """A file's header, and the offset of the frame after it."""
     head = reader.first_head()
     payload = reader.payload(head)
@@ -45,7 +54,7 @@ def read_header(reader: FrameReader, name: object) -> tuple[Header, int]:
             f"{name} has log format {version}, and this release reads formats up to {FORMAT_VERSION}: "
             "upgrade sumlabel"
         )
-    header = decode_record(payload, Header, head.offset)
+    header = decode_record(payload, kind, head.offset)
     if header.seq != head.seq:
         raise BrokenFrame(head.offset, "the header and its frame name different changes")
     return header, head.end
@@ -55,9 +64,9 @@ def encode_change(change: Change) -> bytes:
     return msgspec.msgpack.encode(change, enc_hook=lambda numbers: msgspec.Raw(pack_naturals(numbers)))
 
 
-def encode_group(records: list[bytes]) -> bytes:
-    """The msgpack array of changes that were committed together."""
-    return msgspec.msgpack.encode([msgspec.Raw(record) for record in records])
+def encode_group(records: list[bytes], notes: bytes = b"") -> bytes:
+    """The msgpack array of changes that were committed together. Their notes follow as a binary string."""
+    return msgspec.msgpack.encode([*map(msgspec.Raw, records), *([notes] if notes else [])])
 
 
 def decode_record(payload: bytes, kind: type[T], offset: int = 0) -> T:
@@ -67,8 +76,21 @@ def decode_record(payload: bytes, kind: type[T], offset: int = 0) -> T:
         raise BrokenFrame(offset, f"a record is malformed ({error})") from None
 
 
-def split_group(payload: bytes, offset: int = 0) -> list[bytes]:
-    return [bytes(record) for record in decode_record(payload, list[msgspec.Raw], offset)]
+def split_group(payload: bytes, offset: int = 0) -> tuple[list[bytes], bytes]:
+    """What `encode_group` was given."""
+    records = [bytes(record) for record in decode_record(payload, list[msgspec.Raw], offset)]
+    has_notes = records and records[-1][0] in _BINARY
+    return records, decode_record(records.pop(), bytes, offset) if has_notes else b""
+
+
+def decode_group(payload: bytes, offset: int = 0) -> tuple[list[Change], Notes | None]:
+    items = decode_record(payload, list[Change | bytes], offset)
+    changes = [item for item in items if isinstance(item, Change)]
+    if len(changes) == len(items):
+        return changes, None
+    if len(changes) + 1 < len(items) or not isinstance(items[-1], bytes):
+        raise BrokenFrame(offset, "a record is malformed (notes stand among the changes)")
+    return changes, decode_record(items[-1], Notes, offset)
 
 
 class _Epoch(msgspec.Struct):

@@ -6,28 +6,40 @@ from typing import BinaryIO
 
 import msgspec
 
-from sumlabel import InvalidLabelling, Labelling, Vertex
+from sumlabel import BadRequest, InvalidLabelling, Labelling, Vertex
 from sumlabel.image import Image, Outline, restore
 from sumlabel.settings import Settings
 from sumlabel_protocol.log.frames import MARKER_SIZE, BrokenFrame, FrameReader, encode_frame
-from sumlabel_protocol.log.records import Header, begin_file, decode_record, read_header
+from sumlabel_protocol.log.ledger import Notes
+from sumlabel_protocol.log.records import (
+    Header,
+    SnapshotHeader,
+    begin_file,
+    decode_record,
+    read_header,
+)
+from sumlabel_protocol.replies import Page
 
 _HOLDERS_A_FRAME = 1 << 14
 _ISOLATES_A_FRAME = 1 << 16
 _BYTES_A_HOLDER = 1030  # Ids take at most 1,024 bytes.
 
 
-def encode_snapshot(image: Image, settings: Settings) -> Iterator[bytes]:
+def encode_snapshot(image: Image, settings: Settings, notes: bytes = b"") -> Iterator[bytes]:
     """The pieces of a snapshot file. It sorts the image's isolates in place.
 
-    One image gives the same bytes each time, so a client who is fetching a snapshot is not hurt by a second one.
+    One image gives the same pages each time, so a client who is fetching a snapshot is not hurt by a second one.
     """
     import numpy
 
     outline = image.outline
-    header = Header(settings=settings, seq=outline.seq, epoch=outline.epoch)
-    marker, start = begin_file(header, zlib.crc32(msgspec.msgpack.encode(header)).to_bytes(MARKER_SIZE))
-    yield start + encode_frame(marker, outline.seq, msgspec.msgpack.encode(outline))
+    bare = Header(format=1, settings=settings, seq=outline.seq, epoch=outline.epoch)
+    header = bare
+    if notes:
+        header = SnapshotHeader(settings=settings, seq=outline.seq, epoch=outline.epoch, has_notes=True)
+    marker, start = begin_file(header, zlib.crc32(msgspec.msgpack.encode(bare)).to_bytes(MARKER_SIZE))
+    yield start + (encode_frame(marker, outline.seq, notes) if notes else b"")
+    yield encode_frame(marker, outline.seq, msgspec.msgpack.encode(outline))
     for holders in image.holders(_HOLDERS_A_FRAME):
         yield encode_frame(marker, outline.seq, zlib.compress(msgspec.msgpack.encode(holders), 1))
     isolates = numpy.frombuffer(image.isolates, numpy.uint64)
@@ -39,19 +51,40 @@ def encode_snapshot(image: Image, settings: Settings) -> Iterator[bytes]:
         yield encode_frame(marker, outline.seq, zlib.compress(planes, 1))
 
 
-def decode_snapshot(file: BinaryIO, size: int, name: object) -> tuple[Header, Labelling]:
+def decode_snapshot(file: BinaryIO, size: int, name: object) -> tuple[Header, Labelling, Notes]:
     """Raises BrokenFrame or NewerFormat."""
     reader = FrameReader(file, size)
-    header, offset = read_header(reader, name)
+    header, offset = read_header(reader, name, SnapshotHeader)
     parts = _Parts(reader, offset)
-    outline = decode_record(parts.next(), Outline, offset)
+    notes = decode_record(parts.next(), Notes, offset) if header.has_notes else Notes()
+    outline = decode_record(parts.next(), Outline, parts.offset)
     try:
         labelling = restore(outline, parts.holders(outline.issued), parts.isolates(outline.isolates))
     except InvalidLabelling as error:
         raise BrokenFrame(parts.offset, str(error)) from None
     if parts.end != size or (labelling.seq, labelling.epoch) != (header.seq, header.epoch):
         raise BrokenFrame(parts.end, "the snapshot holds more, or other, than its header says")
-    return header, labelling
+    return header, labelling, notes
+
+
+def snapshot_page(file: BinaryIO, size: int, newest_format: int, offset: int, limit: int) -> Page:
+    """A page of a snapshot as mirrors get it: with no notes, and in the oldest format that can express it.
+
+    Raises BrokenFrame, or BadRequest if that format is too new for whoever asks.
+    """
+    reader = FrameReader(file, size)
+    header, body = read_header(reader, "the snapshot", SnapshotHeader)
+    if header.bare_format > newest_format:
+        raise BadRequest(
+            f"this graph has issued labels a second time, which takes format {header.bare_format}: upgrade the client"
+        )
+    if header.has_notes:
+        body = reader.head(body).end
+    bare = Header(format=header.bare_format, settings=header.settings, seq=header.seq, epoch=header.epoch)
+    start = begin_file(bare, reader.marker)[1]
+    data = start[offset : offset + limit]
+    file.seek(min(size, body + max(0, offset - len(start))))
+    return Page(header.seq, len(start) + size - body, data + file.read(limit - len(data)))
 
 
 class _Parts:

@@ -12,7 +12,7 @@ from sumlabeld.store.cluster import jetstream
 from sumlabeld.store.cluster.stream import HEADER_POSITION, Group, Overtaken, Part, Reader, Start, Stream
 
 START = Start(1, Header(settings=Settings()))
-LONG = [msgspec.msgpack.encode(bytes([byte]) * 3000) for byte in range(3)]
+LONG = [msgspec.msgpack.encode(chr(byte) * 3000) for byte in range(3)]
 
 
 @pytest.fixture
@@ -62,6 +62,6 @@ async def test_a_damaged_message_is_named(connected, message):
 
 
 async def test_a_stream_of_a_later_release_is_refused(connected):
-    await publish(connected, {"format": 2})
+    await publish(connected, {"format": 99})
     with pytest.raises(NewerFormat, match="upgrade"):
         await Stream(connected).begin(START)

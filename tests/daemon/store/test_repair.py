@@ -195,7 +195,7 @@ def test_a_repair_says_when_the_settings_are_lost(tmp_path):
 
 def test_a_repair_leaves_a_newer_format_alone_even_behind_damage(tmp_path):
     in_frame(0, 1)(STORY.write(tmp_path))
-    rewrite(segment_path(tmp_path, 10), 0, lambda _: msgpack.packb({"format": 2}))
+    rewrite(segment_path(tmp_path, 10), 0, lambda _: msgpack.packb({"format": 99}))
     with pytest.raises(NewerFormat):
         plan_repair(tmp_path)
 

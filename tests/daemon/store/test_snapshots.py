@@ -101,12 +101,12 @@ async def test_a_second_snapshot_of_one_change_does_not_upset_a_client_who_is_fe
     STORY.write(tmp_path)
     store = open_store()
     await store.save_snapshot(Image(store.labelling))
-    start = await store.read_snapshot(None, 0, 200)
+    start = await store.read_snapshot(None, 1, 0, 200)
     await store.save_snapshot(Image(store.labelling))
-    rest = await store.read_snapshot(start.seq, 200, 10**6)
+    rest = await store.read_snapshot(start.seq, 1, 200, 10**6)
     assert start.data + rest.data == STORY.snapshot(30)
     with pytest.raises(HistoryGone, match="start from the newest"):
-        await store.read_snapshot(29, 0, 200)
+        await store.read_snapshot(29, 1, 0, 200)
 
 
 async def test_history_that_is_damaged_under_a_running_daemon_sends_subscribers_to_a_snapshot(

@@ -66,10 +66,10 @@ def test_damage_stops_the_start_and_verify_with_the_file_the_offset_and_the_way_
 
 
 def test_a_newer_format_is_refused(stopped):
-    rewrite(segment_path(stopped.data, 20), 0, lambda _: msgpack.packb({"format": 2}))
+    rewrite(segment_path(stopped.data, 20), 0, lambda _: msgpack.packb({"format": 99}))
     code, message = refusal(stopped)
     assert code == 5
-    assert "has log format 2" in message
+    assert "has log format 99" in message
 
 
 def test_a_setting_that_contradicts_the_log_is_refused_before_a_torn_tail_is_touched(stopped):

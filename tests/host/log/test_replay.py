@@ -197,8 +197,8 @@ def test_files_of_another_log_are_damage(tmp_path):
 
 @pytest.mark.parametrize("name", [f"{20:020}.log", f"{26:020}.snapshot"])
 def test_a_newer_format_is_refused_and_not_taken_for_damage(tmp_path, name):
-    rewrite(STORY.write(tmp_path, snapshots=[26]) / name, 0, lambda _: msgpack.packb({"format": 2}))
-    with pytest.raises(NewerFormat, match=f"{name} has log format 2.*upgrade"):
+    rewrite(STORY.write(tmp_path, snapshots=[26]) / name, 0, lambda _: msgpack.packb({"format": 99}))
+    with pytest.raises(NewerFormat, match=f"{name} has log format 99.*upgrade"):
         replay(tmp_path)
 
 

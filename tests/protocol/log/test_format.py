@@ -34,7 +34,7 @@ def payloads(path):
         assert (zlib.crc32(data[offset : offset + 20]), zlib.crc32(payload)) == (of_head, of_payload)
         if offset == 8:
             header = msgpack.unpackb(payload)
-            assert (header["format"], header["seq"], seq) == (1, int(path.stem), int(path.stem))
+            assert header["format"] in (1, 2) and header["seq"] == seq == int(path.stem)
             assert set(header["settings"]) == {
                 "strategy",
                 "isolates",
@@ -42,7 +42,7 @@ def payloads(path):
                 "capacity",
                 "search_work",
             }
-        else:
+        elif not header.pop("has_notes", False):
             yield seq, payload
         offset += 24 + length
 
@@ -69,8 +69,8 @@ def read_folder(folder, snapshot=None):
     seq, labels, isolates = read_snapshot(snapshot) if snapshot else (0, {}, set())
     for path in sorted(folder.glob("*.log")):
         for last, payload in payloads(path):
-            changes = msgpack.unpackb(payload)
-            assert changes[-1]["seq"] == last
+            changes = [item for item in msgpack.unpackb(payload) if not isinstance(item, bytes)]
+            assert not changes or changes[-1]["seq"] == last
             for change in changes:
                 if change["seq"] == seq + 1:
                     seq += 1
@@ -96,8 +96,9 @@ def test_a_folder_of_each_format_gives_its_labelling(version):
     assert document(state.labelling) == document(verify(folder).labelling) == expected
 
 
-def test_the_page_is_enough_to_read_the_kept_folder():
-    folder = FORMATS / "1"
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_the_page_is_enough_to_read_the_kept_folder(version):
+    folder = FORMATS / str(version)
     expected = json.loads((folder / "expected.json").read_text())
     for snapshot in None, *folder.glob("*.snapshot"):
         assert read_folder(folder, snapshot) == expected

@@ -4,29 +4,33 @@ import msgspec
 
 from sumlabel import Change, InvalidLabelling, Labelling
 from sumlabel_host.log.history import check_epoch, no_longer_kept, take_page
-from sumlabel_protocol.log.records import epoch_of
+from sumlabel_protocol.log.frames import BrokenFrame
+from sumlabel_protocol.log.ledger import Ledger, Notes
+from sumlabel_protocol.log.records import decode_record, epoch_of
 from sumlabeld.errors import DamagedStream
 from sumlabeld.store.cluster.stream import Group, Reader, Stream
 
 _BOOKMARKS = 1024
 
 
-def news_in(group: Group, labelling: Labelling, stream: Stream) -> tuple[list[Change], list[bytes]]:
-    """The changes of a group that the labelling lacks. Raises DamagedStream unless they follow on from it."""
+def news_in(group: Group, labelling: Labelling, stream: Stream) -> tuple[list[Change], list[bytes], bytes]:
+    """What the labelling lacks of a group, and the notes. Raises DamagedStream unless it follows on."""
     known = labelling.seq - group.after
     if not 0 <= known <= len(group.records) or _epoch_at(group, labelling.seq) != labelling.epoch:
         raise DamagedStream(
             stream.name, f"its changes after {group.after} do not follow those that it had before"
         )
     records = group.records[known:]
-    return [msgspec.msgpack.decode(record, type=Change) for record in records], records
+    return [msgspec.msgpack.decode(record, type=Change) for record in records], records, group.notes
 
 
-def apply_group(group: Group, labelling: Labelling, stream: Stream) -> None:
+def apply_group(group: Group, labelling: Labelling, ledger: Ledger, stream: Stream) -> None:
     try:
         for change in news_in(group, labelling, stream)[0]:
             labelling.apply(change)
-    except InvalidLabelling as error:
+        if group.notes:
+            ledger.take(decode_record(group.notes, Notes))
+    except (InvalidLabelling, BrokenFrame) as error:
         raise DamagedStream(stream.name, str(error)) from None
 
 

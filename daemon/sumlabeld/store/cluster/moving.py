@@ -39,18 +39,21 @@ async def import_log(jetstream: JetStream, folder: Path) -> int:
         )
         if await stream.begin(start) != start:
             raise taken
+        notes = whole.ledger.whole()
         if header.seq:
-            await snapshots.save(Image(first.labelling), header.settings, header.seq)
+            early = notes if header.seq == start.imports_until else first.ledger.whole()
+            await snapshots.save(Image(first.labelling), header.settings, early, header.seq)
         try:
-            await _append_missing(stream, folder, start)
+            await _append_missing(stream, folder, start, notes)
         except (Overtaken, HistoryGone):
             raise taken from None
         if start.imports_until > header.seq:
-            await snapshots.save(Image(whole.labelling), header.settings, header.seq)
+            await snapshots.save(Image(whole.labelling), header.settings, notes, header.seq)
     return start.imports_until
 
 
-async def _append_missing(stream: Stream, folder: Path, start: Start) -> None:
+async def _append_missing(stream: Stream, folder: Path, start: Start, notes: bytes) -> None:
+    """The last group has the notes for all."""
     last = await stream.last_position()
     reader = await stream.reader_at(start.imports_until, last)
     seq, epoch = start.header.seq, start.header.epoch
@@ -63,7 +66,8 @@ async def _append_missing(stream: Stream, folder: Path, start: Start) -> None:
         )
     position = reader.position
     while records := await asyncio.to_thread(read_history, folder, seq, epoch, _GROUP_BYTES):
-        position = await stream.append(position, Group(seq, epoch, records))
+        is_last = seq + len(records) == start.imports_until
+        position = await stream.append(position, Group(seq, epoch, records, notes if is_last else b""))
         seq, epoch = seq + len(records), epoch_of(records[-1])
 
 
@@ -77,24 +81,25 @@ async def export_log(jetstream: JetStream, folder: Path, config: Config) -> int:
 
 async def _write_folder(jetstream: JetStream, header: Header, disk: Disk, segment_bytes: int) -> int:
     stream = Stream(jetstream)
-    labelling = await SnapshotBucket(jetstream).load(header.seq, oldest=True)
+    labelling, ledger = await SnapshotBucket(jetstream).load(header.seq, oldest=True)
     if labelling.seq:
         disk.create(
-            files.file_name(files.SNAPSHOT, labelling.seq), encode_snapshot(Image(labelling), header.settings)
+            files.file_name(files.SNAPSHOT, labelling.seq),
+            encode_snapshot(Image(labelling), header.settings, ledger.whole()),
         )
     appender = Appender(disk, Replay(labelling), header.settings, segment_bytes)
     try:
         records: list[bytes] = []
         size = 0
         async for group in Reader(stream, HEADER_POSITION).groups(await stream.last_position()):
-            apply_group(group, labelling, stream)
+            apply_group(group, labelling, ledger, stream)
             records += group.records
-            size += sum(map(len, group.records))
-            if size >= _GROUP_BYTES:
+            size += group.size
+            if records and size >= _GROUP_BYTES:
                 appender.append(records)
                 records, size = [], 0
-        if records:
-            appender.append(records)
+        if (notes := ledger.whole()) or records:
+            appender.append(records, notes)
     finally:
         appender.close()
     return labelling.seq

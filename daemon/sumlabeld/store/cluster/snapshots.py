@@ -13,7 +13,8 @@ from sumlabel.image import Image
 from sumlabel.settings import Settings
 from sumlabel_protocol.errors import HistoryGone
 from sumlabel_protocol.log.frames import BrokenFrame
-from sumlabel_protocol.log.snapshot import decode_snapshot, encode_snapshot
+from sumlabel_protocol.log.ledger import Ledger
+from sumlabel_protocol.log.snapshot import decode_snapshot, encode_snapshot, snapshot_page
 from sumlabel_protocol.replies import Page
 from sumlabeld.errors import DamagedStream
 from sumlabeld.store.cluster.jetstream import REQUEST_SECONDS, JetStream, asking
@@ -37,9 +38,9 @@ class SnapshotBucket:
         self._fetching = asyncio.Lock()
         self.loaded_size = 0
 
-    async def save(self, image: Image, settings: Settings, first_seq: int) -> int:
+    async def save(self, image: Image, settings: Settings, notes: bytes, first_seq: int) -> int:
         """Store a snapshot, and keep beside it the one before and the one from which the stream starts."""
-        data = await asyncio.to_thread(lambda: b"".join(encode_snapshot(image, settings)))
+        data = await asyncio.to_thread(lambda: b"".join(encode_snapshot(image, settings, notes)))
         name, chunk = _name_of(image.outline.seq), min(_CHUNK_BYTES, self._connection.max_payload // 2)
         with asking():
             await self._objects.put(
@@ -50,25 +51,27 @@ class SnapshotBucket:
                     await self._objects.delete(_name_of(seq))
         return len(data)
 
-    async def load(self, first_seq: int, *, oldest: bool = False) -> Labelling:
+    async def load(self, first_seq: int, *, oldest: bool = False) -> tuple[Labelling, Ledger]:
         """The newest sound snapshot, or with `oldest` the labelling from which the stream starts."""
+        ledger = Ledger()
         for seq in reversed(await self._stored()):
             if seq == first_seq or (seq > first_seq and not oldest):
                 try:
                     data = await self._fetch(seq)
-                    _, labelling = await asyncio.to_thread(
+                    _, labelling, notes = await asyncio.to_thread(
                         decode_snapshot, io.BytesIO(data), len(data), self._name
                     )
                 except (BrokenFrame, HistoryGone) as error:
                     log.warning("passed over a snapshot", seq=seq, cause=str(error))
                 else:
                     self.loaded_size = len(data)
-                    return labelling
+                    ledger.take(notes)
+                    return labelling, ledger
         if first_seq:
             raise DamagedStream(self._name, f"no snapshot holds the changes up to {first_seq}")
-        return Labelling()
+        return Labelling(), ledger
 
-    async def read(self, seq: int | None, offset: int, limit: int) -> Page:
+    async def read(self, seq: int | None, newest_format: int, offset: int, limit: int) -> Page:
         """A mirror asks for one page after another, so the snapshot is kept at hand for a while."""
         if seq is None and (seq := max(await self._stored(), default=None)) is None:
             return Page(0, 0, b"")
@@ -79,7 +82,9 @@ class SnapshotBucket:
         if self._expiry is not None:
             self._expiry.cancel()
         self._expiry = asyncio.get_running_loop().call_later(_CACHE_SECONDS, setattr, self, "_cached", None)
-        return Page(seq, len(data), data[offset : offset + limit])
+        with suppress(BrokenFrame):
+            return snapshot_page(io.BytesIO(data), len(data), newest_format, offset, limit)
+        return Page(seq, 0, b"")
 
     async def _stored(self) -> list[int]:
         with asking(), suppress(NotFoundError):

@@ -12,6 +12,7 @@ from sumlabel import Labelling, Refusal, Stats
 from sumlabel.image import Image
 from sumlabel_host.errors import CannotStart
 from sumlabel_protocol.errors import NotWriter, Unavailable
+from sumlabel_protocol.log.ledger import Ledger
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header
 from sumlabel_protocol.replies import ClusterStats, Page
 from sumlabeld.config import Config
@@ -39,7 +40,8 @@ class ClusterStore:
         self._first_seq = start.header.seq
         self.policy = SnapshotPolicy(config.snapshot_bytes)
         self.settings = config.settings(start.header.settings, f"the stream {jetstream.name}")
-        self.labelling = Labelling()
+        self.labelling, self.ledger = Labelling(), Ledger()
+        self._advance: Advance | None = None
         self._reader = Reader(self._stream, 0)
         self._history = History(self._stream, self._first_seq)
         self._snapshots = SnapshotBucket(jetstream)
@@ -69,13 +71,14 @@ class ClusterStore:
         return store
 
     async def _replay(self) -> None:
-        self.labelling = await self._snapshots.load(self._first_seq)
+        self.labelling, self.ledger = await self._snapshots.load(self._first_seq)
         snapshot_seq, self.policy.snapshot_size = self.labelling.seq, self._snapshots.loaded_size
         last = await self._stream.last_position()
-        self._reader = await self._stream.reader_at(self.labelling.seq, last)
+        # From the snapshot's own change on, since groups of notes alone may follow it.
+        self._reader = await self._stream.reader_at(self.labelling.seq - 1, last)
         async for group in self._reader.groups(last):
-            await asyncio.to_thread(apply_group, group, self.labelling, self._stream)
-            self.policy.logged += sum(map(len, group.records))
+            await asyncio.to_thread(apply_group, group, self.labelling, self.ledger, self._stream)
+            self.policy.logged += group.size
         log.info(
             "caught up with the stream",
             stream=self._stream.name,
@@ -92,7 +95,7 @@ class ClusterStore:
     def standing(self) -> Standing:
         lag = 0 if self.is_writer else max(0, self._lease.holder.seq - self.labelling.seq)
         trouble = None if self.is_writer else self._lease_trouble or self._stream_trouble
-        return Standing(self.is_writer, lag, str(trouble) if trouble else None)
+        return Standing(False, -1, str(trouble)) if trouble else Standing(self.is_writer, lag, None)
 
     def stats(self) -> Stats:
         role = "writer" if self.is_writer else "replica"
@@ -105,11 +108,11 @@ class ClusterStore:
         async with self._turn:
             yield
 
-    async def append(self, records: list[bytes]) -> None:
+    async def append(self, records: list[bytes], notes: bytes) -> None:
         try:
             if not self.is_writer:
                 raise Overtaken
-            await self._append(records)
+            await self._append(records, notes)
         except Overtaken:
             self._step_down("another daemon has taken over")
             raise self._refusal() from None
@@ -120,10 +123,10 @@ class ClusterStore:
                 f"{trouble}. This write may yet be stored, and sending it again is harmless"
             ) from None
 
-    async def _append(self, records: list[bytes]) -> None:
-        group = Group(self.labelling.seq, self.labelling.epoch, records)
+    async def _append(self, records: list[bytes], notes: bytes) -> None:
+        group = Group(self.labelling.seq, self.labelling.epoch, records, notes)
         self._reader = Reader(self._stream, await self._stream.append(self._reader.position, group))
-        self.policy.logged += sum(map(len, records))
+        self.policy.logged += group.size
         # This only spares the replicas their wait for the next poll.
         with suppress(Unavailable), asking():
             await self._jetstream.connection.publish(
@@ -149,10 +152,11 @@ class ClusterStore:
     # Following
 
     async def keep_up(self, advance: Advance) -> None:
+        self._advance = advance
         subscription = await self._jetstream.connection.subscribe(
             f"{self._stream.name}.news", cb=self._on_news
         )
-        tasks = [asyncio.create_task(self._contend()), asyncio.create_task(self._follow(advance))]
+        tasks = [asyncio.create_task(self._contend()), asyncio.create_task(self._follow())]
         try:
             await asyncio.gather(*tasks)
         finally:
@@ -161,6 +165,21 @@ class ClusterStore:
             await asyncio.wait(tasks)
             with suppress(Unavailable), asking():
                 await subscription.unsubscribe()
+
+    async def catch_up(self) -> None:
+        if trouble := self.standing().trouble:
+            raise Unavailable(trouble)
+        if not self.is_writer:
+            until = await self._stream.last_position()
+            async with self._turn:
+                await self._read_on(until)
+
+    async def _read_on(self, until: int) -> None:
+        if self._advance is None:
+            raise Unavailable("this daemon is starting: try again")
+        async for group in self._reader.groups(until):
+            await self._advance(*news_in(group, self.labelling, self._stream))
+            self.policy.logged += group.size
 
     async def _on_news(self, message: Msg) -> None:
         if message.data.isdigit() and not self._has_fenced:
@@ -178,7 +197,7 @@ class ClusterStore:
                 self._has_news.set()
             await asyncio.sleep(self._lease.seconds / 10)
 
-    async def _follow(self, advance: Advance) -> None:
+    async def _follow(self) -> None:
         while True:
             self._has_news.clear()
             if not self.is_writer:
@@ -186,7 +205,7 @@ class ClusterStore:
                 self._has_news.clear()
                 try:
                     async with self._turn:
-                        await self._catch_up(advance)
+                        await self._catch_up_or_take_over()
                     self._stream_trouble = None
                 except Unavailable as trouble:
                     self._stream_trouble = trouble
@@ -194,7 +213,7 @@ class ClusterStore:
                 async with asyncio.timeout(_POLL_SECONDS):
                     await self._has_news.wait()
 
-    async def _catch_up(self, advance: Advance) -> None:
+    async def _catch_up_or_take_over(self) -> None:
         takes_over = self._lease.is_held
         until = await self._stream.last_position() if takes_over else self._announced_position
         if takes_over and until < self._reader.position:
@@ -203,13 +222,11 @@ class ClusterStore:
             if await self._stream.last_position() < self._reader.position:
                 raise DamagedStream(self._stream.name, f"it has lost changes up to {self.labelling.seq}")
         self._announced_position = 0
-        async for group in self._reader.groups(until):
-            await advance(*news_in(group, self.labelling, self._stream))
-            self.policy.logged += sum(map(len, group.records))
+        await self._read_on(until)
         if takes_over:
             with suppress(Overtaken):
                 # From this empty group on, whatever the last writer still has under way is refused.
-                await self._append([])
+                await self._append([], b"")
                 self._has_fenced = True
                 log.info("became the writer", seq=self.labelling.seq)
 
@@ -218,11 +235,11 @@ class ClusterStore:
     async def read(self, after: int, epoch: int | None, limit: int, until: int) -> list[bytes]:
         return await self._history.read(after, epoch, limit, until, self._reader.position)
 
-    async def save_snapshot(self, image: Image) -> int:
-        return await self._snapshots.save(image, self.settings, self._first_seq)
+    async def save_snapshot(self, image: Image, notes: bytes) -> int:
+        return await self._snapshots.save(image, self.settings, notes, self._first_seq)
 
-    async def read_snapshot(self, seq: int | None, offset: int, limit: int) -> Page:
-        return await self._snapshots.read(seq, offset, limit)
+    async def read_snapshot(self, seq: int | None, newest_format: int, offset: int, limit: int) -> Page:
+        return await self._snapshots.read(seq, newest_format, offset, limit)
 
     async def close(self) -> None:
         await self._lease.give_up()

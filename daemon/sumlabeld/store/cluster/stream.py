@@ -62,6 +62,11 @@ class Group:
     after: int
     epoch: int
     records: list[bytes]
+    notes: bytes = b""
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.records)) + len(self.notes)
 
 
 class Stream:
@@ -88,7 +93,8 @@ class Stream:
 
     async def append(self, position: int, group: Group) -> int:
         """Append a group right behind `position`, and return the new one. Raises Overtaken or Unavailable."""
-        data, size = encode_group(group.records), self._jetstream.connection.max_payload - _MESSAGE_OVERHEAD
+        data = encode_group(group.records, group.notes)
+        size = self._jetstream.connection.max_payload - _MESSAGE_OVERHEAD
         checksum = 0
         for index, start in enumerate(range(0, len(data), size)):
             piece = data[start : start + size]
@@ -190,7 +196,7 @@ class Reader:
         if not part.is_last:
             return None
         parts, self._parts = self._parts, []
-        return Group(part.after, part.epoch, split_group(b"".join(each.data for each in parts)))
+        return Group(part.after, part.epoch, *split_group(b"".join(each.data for each in parts)))
 
 
 async def _all(fetches: list[Coroutine[Any, Any, Part | None]]) -> list[Part | None]:
