@@ -3,9 +3,9 @@ from pathlib import Path
 
 import click
 
-from benchmarks import cluster, live, mqtt, peers, search, workloads
+from benchmarks import cluster, live, mqtt, peers, search, singles, workloads
 
-PARTS = ["peers", "search", "shapes", "live", "mqtt", "cluster"]
+PARTS = ["peers", "singles", "search", "shapes", "live", "mqtt", "cluster"]
 
 
 @click.command()
@@ -26,6 +26,7 @@ def main(parts: tuple[str, ...], sizes: tuple[int, ...], file: Path | None, plot
             peers.run([workloads.from_file(file)] if file else sized, plot)
         else:
             {
+                "singles": singles.run,
                 "search": search.run,
                 "shapes": search.shapes,
                 "live": live.run,

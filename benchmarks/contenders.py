@@ -25,6 +25,7 @@ class Sumlabel:
     def __init__(self, home: Path, strategy: str, takes_all_at_once: bool = True) -> None:
         self.takes_all_at_once = takes_all_at_once
         self._daemon = Daemon(home, "--strategy", strategy)
+        self.socket = str(self._daemon.socket)
 
     def start(self) -> None:
         self._daemon.start(wait=False)
@@ -66,15 +67,15 @@ class Redis:
             raise SystemExit(
                 "This part needs redis-server and redis-benchmark, as in Debian's package redis-server."
             )
-        self._home, self._socket = home, str(home / "socket")
+        self._home, self.socket = home, str(home / "socket")
 
     def start(self) -> None:
-        settings = {"port": 0, "unixsocket": self._socket, "dir": self._home, "save": "", "appendonly": "yes"}
+        settings = {"port": 0, "unixsocket": self.socket, "dir": self._home, "save": "", "appendonly": "yes"}
         flags = [str(word) for name, value in settings.items() for word in (f"--{name}", value)]
         self._process = subprocess.Popen(
             ["redis-server", *flags, "--appendfsync", "always"], stdout=subprocess.DEVNULL
         )
-        self._client = redis.Redis(unix_socket_path=self._socket, retry=None, socket_timeout=300, protocol=2)
+        self._client = redis.Redis(unix_socket_path=self.socket, retry=None, socket_timeout=300, protocol=2)
         while True:
             with suppress(redis.ConnectionError):
                 self._client.sismember("0", "0")
@@ -115,7 +116,7 @@ class Redis:
 
     def ceiling(self, vertex: int, neighbour: int) -> float:
         """Queries a second from Redis's own C client, all for one edge and so always in the cache."""
-        command = ["redis-benchmark", "-s", self._socket, "-P", "1000", "-n", "5000000", "--csv"]
+        command = ["redis-benchmark", "-s", self.socket, "-P", "1000", "-n", "5000000", "--csv"]
         output = subprocess.check_output([*command, "sismember", str(vertex), str(neighbour)], text=True)
         return float(next(csv.DictReader(output.splitlines()))["rps"])
 

@@ -1,6 +1,7 @@
 """The graphs that are measured. Their vertices are 0, 1, 2, ... in the order of arrival."""
 
 import random
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias, TypeVar
@@ -25,6 +26,11 @@ def attachment(count: int, degree: int = 3) -> Stream:
         ends += picked
         ends += [vertex] * len(picked)
     return stream
+
+
+def uuids(count: int) -> list[str]:
+    chooser = random.Random(4)
+    return [str(uuid.UUID(int=chooser.getrandbits(128), version=4)) for _ in range(count)]
 
 
 def from_file(path: Path) -> Stream:

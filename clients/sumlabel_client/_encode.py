@@ -22,13 +22,6 @@ def encode(message: object, limit: int | None = None) -> bytes:
     return _encode(message, limit, _plain)
 
 
-def with_fields(payload: bytes, fields: dict[str, object]) -> bytes:
-    """An encoded request with more fields. It has fewer than 16 in all, so its first byte holds the count."""
-    return b"".join(
-        (bytes([payload[0] + len(fields)]), memoryview(payload)[1:], msgspec.msgpack.encode(fields)[1:])
-    )
-
-
 def encode_items(items: list[Any], limit: int) -> bytes:
     """`encode` for a part of a batch, which may be encoded again: an item that is an iterator becomes a list."""
     try:

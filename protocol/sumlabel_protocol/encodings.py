@@ -12,7 +12,7 @@ from sumlabel.errors import BadRequest
 MESSAGE_LIMIT = 16 * 1024 * 1024
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
-_UNDECODABLE = (msgspec.DecodeError, ValueError, TypeError, OverflowError, RecursionError)
+UNDECODABLE = (msgspec.DecodeError, ValueError, TypeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Encoding:
     name: str
     encode: Callable[[object], bytes]
     frame: Callable[[bytes], bytes]
+    merge: Callable[[bytes, bytes], bytes]
+    """Makes one map of two encoded ones. Neither is empty, and they have fewer than 16 fields together."""
     decoder: Callable[[Any], Callable[[Any], Any]]
     """Gives the function that decodes a value of a type, and raises what msgspec raises."""
     _decode: Callable[[bytes], Any]
@@ -28,7 +30,7 @@ class Encoding:
         """The fields of a message. Raises BadRequest."""
         try:
             fields = self._decode(payload)
-        except _UNDECODABLE as error:
+        except UNDECODABLE as error:
             raise self._refusal(error) from None
         if not isinstance(fields, dict):
             raise self._not_a_map()
@@ -38,7 +40,7 @@ class Encoding:
         """A message as a Struct, which skips the fields that it does not have. Raises BadRequest."""
         try:
             return self.decoder(kind)(payload.removeprefix(BYTE_ORDER_MARK) if self is JSON else payload)
-        except _UNDECODABLE as error:
+        except UNDECODABLE as error:
             raise self._refusal(error) from None
 
     def _refusal(self, error: Exception) -> BadRequest:
@@ -56,6 +58,7 @@ JSON = Encoding(
     "JSON",
     encode=msgspec.json.encode,
     frame=lambda payload: payload + b"\n",
+    merge=lambda first, second: b"%b,%b" % (first[:-1], second[1:]),
     decoder=cache(lambda kind: msgspec.json.Decoder(kind).decode),
     _decode=lambda payload: msgspec.json.decode(payload.removeprefix(BYTE_ORDER_MARK)),
 )
@@ -63,6 +66,7 @@ MSGPACK = Encoding(
     "msgpack",
     encode=msgspec.msgpack.encode,
     frame=lambda payload: len(payload).to_bytes(4) + payload,
+    merge=lambda first, second: b"%c%b%b" % (first[0] + second[0] - 0x80, first[1:], second[1:]),
     decoder=cache(lambda kind: msgspec.msgpack.Decoder(kind).decode),
     _decode=msgspec.msgpack.decode,
 )

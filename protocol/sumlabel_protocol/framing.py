@@ -55,6 +55,34 @@ class Framer:
             return None
         return self._next_line() if self.encoding is JSON else self._next_map()
 
+    def alone(self, data: bytes) -> bytes | None:
+        """The payload, if `data` is exactly one message and none has begun before it. It then needs no `receive`."""
+        if self._buffer or self._skipping_line or self._bytes_to_skip:
+            return None
+        if self.encoding is JSON:
+            return data if data.find(b"\n") == len(data) - 1 and not data.isspace() else None
+        return data[4:] if self.encoding and int.from_bytes(data[:4]) == len(data) - 4 else None
+
+    def peek(self, most_bytes: int) -> list[bytes]:
+        """The payloads of the whole messages in the next so many bytes. They stay until `skip` takes them."""
+        if self._skipping_line or self._bytes_to_skip:
+            return []
+        head = bytes(self._buffer[:most_bytes])
+        if self.encoding is JSON:
+            return head.split(b"\n")[:-1]
+        payloads, start = [], 4
+        while (end := start + int.from_bytes(head[start - 4 : start])) <= len(head):
+            payloads.append(head[start:end])
+            start = end + 4
+        return payloads
+
+    def size_of(self, payloads: list[bytes]) -> int:
+        return sum(map(len, payloads)) + len(payloads) * (1 if self.encoding is JSON else 4)
+
+    def skip(self, size: int) -> None:
+        del self._buffer[:size]
+        self._searched = 0
+
     def _next_line(self) -> bytes | None:
         while (end := self._buffer.find(b"\n", self._searched)) >= 0:
             line, self._searched = self._take(0, end + 1), 0

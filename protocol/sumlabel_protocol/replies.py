@@ -5,10 +5,12 @@ from typing import Any, TypeAlias
 import msgspec
 
 from sumlabel import Refusal, Stats
+from sumlabel_protocol.encodings import JSON, MSGPACK, Encoding
+from sumlabel_protocol.envelopes import Envelope
 from sumlabel_protocol.errors import NotWriter, OutOfTurn, Unavailable
-from sumlabel_protocol.requests import Envelope
 
-Outcome: TypeAlias = msgspec.Struct | dict[str, Any] | Refusal
+Outcome: TypeAlias = msgspec.Struct | dict[str, Any] | Refusal | bool | list[Any]
+"""A bool is the answer of `adjacent`, and a list has an outcome for each request of a run."""
 
 
 class Page(msgspec.Struct):
@@ -34,17 +36,54 @@ def stats_in(reply: dict[str, Any]) -> Stats:
     return msgspec.convert(reply, ClusterStats if "role" in reply else Stats)
 
 
+_HEADS = {encoding.name: encoding.encode({"ok": True}) for encoding in (JSON, MSGPACK)}
+_ANSWERS = {
+    encoding.name: [
+        encoding.frame(encoding.encode({"ok": True, "adjacent": found})) for found in (False, True)
+    ]
+    for encoding in (JSON, MSGPACK)
+}
+
+
 def encode_reply(envelope: Envelope, outcome: Outcome) -> bytes:
-    reply: dict[str, Any] = {"ok": not isinstance(outcome, Refusal)}
-    if envelope.id is not None:
-        reply["id"] = envelope.id
-    if isinstance(outcome, Refusal):
-        reply["error"] = {"code": outcome.code, "message": str(outcome)}
+    return _encode(envelope.encoding, envelope.id, outcome)
+
+
+def framed_replies(envelope: Envelope, outcome: Outcome) -> bytes:
+    """All that a socket sends for a request, or for a run of them."""
+    encoding, run = envelope.encoding, envelope.content
+    answers = _ANSWERS[encoding.name]
+    if type(outcome) is bool and envelope.id is None:
+        return answers[outcome]
+    if not (isinstance(run, list) and isinstance(outcome, list)):
+        return encoding.frame(_encode(encoding, envelope.id, outcome))
+    frame = encoding.frame
+    return b"".join(
+        [
+            answers[each]
+            if type(each) is bool and request.id is None
+            else frame(_encode(encoding, request.id, each))
+            for request, each in zip(run, outcome, strict=True)
+        ]
+    )
+
+
+def _encode(encoding: Encoding, request_id: object, outcome: Outcome) -> bytes:
+    if isinstance(outcome, msgspec.Struct):
+        head = (
+            _HEADS[encoding.name] if request_id is None else encoding.encode({"ok": True, "id": request_id})
+        )
+        return encoding.merge(head, encoding.encode(outcome))
+    reply: dict[str, Any] = {"ok": True} if request_id is None else {"ok": True, "id": request_id}
+    if isinstance(outcome, dict):
+        reply.update(outcome)
+    elif isinstance(outcome, Refusal):
+        reply.update(ok=False, error={"code": outcome.code, "message": str(outcome)})
         if isinstance(outcome, NotWriter) and outcome.writer:
             reply["error"]["writer"] = outcome.writer
     else:
-        reply.update(outcome if isinstance(outcome, dict) else msgspec.structs.asdict(outcome))
-    return envelope.encoding.encode(reply)
+        reply["adjacent"] = outcome
+    return encoding.encode(reply)
 
 
 def refusal_in(reply: dict[str, Any]) -> Refusal | None:

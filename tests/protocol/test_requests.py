@@ -9,8 +9,8 @@ from sumlabel import BadRequest, Refusal
 from sumlabel_protocol import requests
 from sumlabel_protocol._long_messages import BATCH_LIMIT, SHORT_BYTES
 from sumlabel_protocol.encodings import JSON, MSGPACK, encoding_of
+from sumlabel_protocol.envelopes import is_query, open_envelope
 from sumlabel_protocol.errors import TooLarge
-from sumlabel_protocol.requests import is_query, open_envelope
 from support.messages import EXAMPLES, payload_of, serve
 
 each_encoding = pytest.mark.parametrize("encoding", [JSON, MSGPACK], ids=lambda each: each.name)
@@ -50,7 +50,7 @@ def content_of(encoding, **message):
 @each_encoding
 def test_the_examples_cover_every_op_and_are_all_served(encoding):
     kinds = {type(content_of(encoding, **example)) for example in EXAMPLES}
-    assert kinds == set(requests._KINDS.values())
+    assert kinds == set(requests.KINDS.values())
     for example in EXAMPLES:
         assert replies_to(encoding, example)[0]["ok"]
         expected = isinstance(content_of(encoding, **example), requests.Query)

@@ -8,6 +8,7 @@ import msgpack
 
 from sumlabel import BadRequest, Refusal, SumGraph
 from sumlabel_protocol import requests
+from sumlabel_protocol.envelopes import Envelope, is_query, open_envelope, with_its_field
 from sumlabel_protocol.errors import TooLarge
 from sumlabel_protocol.framing import Framer
 from sumlabel_protocol.replies import encode_reply
@@ -71,11 +72,11 @@ def _next_envelope(framer):
     try:
         payload = framer.next_message()
     except TooLarge as refusal:
-        return requests.Envelope(framer.encoding, refusal)
+        return Envelope(framer.encoding, refusal)
     if payload is None:
         return None
-    envelope = requests.open_envelope(payload, framer.encoding)
-    assert not (requests.is_query(payload, framer.encoding) and isinstance(envelope.content, requests.Write))
+    envelope = open_envelope(payload, framer.encoding)
+    assert not (is_query(payload, framer.encoding) and isinstance(envelope.content, requests.Write))
     return envelope
 
 
@@ -115,5 +116,5 @@ def _outcome(graph, request):
                     return outcome
                 outcome.close()
     except Refusal as refusal:
-        return refusal
+        return with_its_field(request, refusal)
     return {}  # The other ops need a store or a connection, and are tested on the daemon.

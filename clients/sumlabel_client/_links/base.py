@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any, TypeAlias
 
-from sumlabel_client._encode import encode, with_fields
+from sumlabel_client._encode import encode
 from sumlabel_client._target import ConnectionFailed, Target
-from sumlabel_protocol.encodings import MESSAGE_LIMIT
+from sumlabel_protocol.encodings import MESSAGE_LIMIT, MSGPACK
 from sumlabel_protocol.replies import refusal_in
 from sumlabel_protocol.requests import Command, Request, Write
 
@@ -172,7 +172,7 @@ class Link(ABC):
             }
             if earlier:
                 fields["once_after"] = next(reversed(earlier))
-            pending.payload = with_fields(pending.body, fields)
+            pending.payload = MSGPACK.merge(pending.body, encode(fields))
             earlier[pending.serial] = None
 
     def _answered(self, reply: Reply) -> None:

@@ -2,11 +2,12 @@
 
 import asyncio
 from collections.abc import Coroutine, Sequence
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 from msgspec.structs import asdict
 
-from sumlabel import BadRequest, ItemError, Vertex
+from sumlabel import BadRequest, ItemError, Refusal, Vertex
 from sumlabel.ids import canonical, show
 from sumlabel.results import note_error
 from sumlabel_protocol import requests
@@ -19,6 +20,7 @@ Later: TypeAlias = Coroutine[Any, Any, Outcome]
 
 _PAIRS_A_STEP = 32_768
 _MIN_SEQ_SECONDS = 5
+_PAIR_OF = attrgetter("u", "v")
 
 
 def answer(state: State, query: requests.Query) -> Outcome | Later:
@@ -26,15 +28,15 @@ def answer(state: State, query: requests.Query) -> Outcome | Later:
     labelling = state.labelling
     if query.min_seq > labelling.seq:
         return _once_reached(state, query)
+    if type(query) is requests.Adjacent:
+        return labelling.adjacent(query.u, query.v)
     match query:
-        case requests.Adjacent():
-            return {"adjacent": labelling.adjacent(query.u, query.v)}
         case requests.AdjacentMany() if len(query.pairs) <= _PAIRS_A_STEP:
             return _with_errors(query.pairs, labelling.adjacent_many(query.pairs))
         case requests.AdjacentMany():
             return _adjacent_very_many(state, query.pairs)
         case requests.AdjacentLabels():
-            return {"adjacent": labelling.adjacent_labels(*query.labels)}
+            return labelling.adjacent_labels(*query.labels)
         case requests.Label():
             return {"label": labelling.label(query.vertex)}
         case requests.Neighbours():
@@ -46,6 +48,18 @@ def answer(state: State, query: requests.Query) -> Outcome | Later:
         case requests.ReadSnapshot():
             return state.store.read_snapshot(query.seq, query.format, query.offset, query.limit)
     raise TypeError(f"no handler for {type(query).__name__}")
+
+
+def answer_run(state: State, run: list[Any]) -> list[Outcome]:
+    """The kernel takes all of a run's `adjacent` at once. One that it cannot answer is asked again, for the reason."""
+    answers: list[Any] = state.labelling.adjacent_many(list(map(_PAIR_OF, run)))
+    for at, found in enumerate(answers if None in answers else ()):
+        if found is None:
+            try:
+                answers[at] = answer(state, run[at])
+            except Refusal as refusal:
+                answers[at] = refusal
+    return answers
 
 
 async def _once_reached(state: State, query: requests.Query) -> Outcome:

@@ -1,16 +1,16 @@
 """One client's requests, which take effect and are answered in the order in which they came."""
 
 import asyncio
-from collections.abc import Coroutine
 from functools import partial
+from types import CoroutineType
 from typing import Generic, Protocol, TypeVar
 
-from sumlabel import BadRequest, Refusal
+from sumlabel import Refusal
 from sumlabel_protocol import requests
+from sumlabel_protocol.envelopes import Envelope, with_its_field
 from sumlabel_protocol.errors import Unauthorized, Unavailable
 from sumlabel_protocol.replies import Outcome
-from sumlabel_protocol.requests import Envelope
-from sumlabeld.core.queries import Later, answer
+from sumlabeld.core.queries import Later, answer, answer_run
 from sumlabeld.core.service import Service
 from sumlabeld.core.writer import Job, Lane
 
@@ -79,6 +79,14 @@ class Session(Generic[E]):
             count, size = count + 1, size + envelope.size
         self._peer.turn_ended()
 
+    def take(self, envelope: E) -> None:
+        """A turn of one request, for a peer that has nothing else while the session holds nothing."""
+        if not self._service.stopping.is_set():
+            self.held_bytes = envelope.size
+            self._start(envelope)
+            if self._is_busy:
+                self.advance()
+
     def _take(self) -> E | None:
         if self._next is None and self.held_bytes < PIPELINE_BYTES:
             self._next = self._peer.next_request()
@@ -87,10 +95,11 @@ class Session(Generic[E]):
         return self._next
 
     def _start(self, envelope: E) -> bool:
-        request = envelope.content
-        if isinstance(request, requests.Write) and self.access == "read-write":
-            self._writes, self.has_written = self._writes + 1, True
-            self._service.writer.submit(self._lane, Job(request, partial(self._written, envelope)))
+        content = envelope.content
+        first, count = (content[0], len(content)) if isinstance(content, list) else (content, 1)
+        if isinstance(first, requests.Write) and self.access == "read-write":
+            self._writes, self.has_written = self._writes + count, True
+            self._service.writer.submit(self._lane, Job(content, partial(self._written, envelope, count)))
         elif self._writes:
             return False
         else:
@@ -103,15 +112,17 @@ class Session(Generic[E]):
             outcome = self._perform(envelope.content)
         except Refusal as refusal:
             outcome = refusal
-        if isinstance(outcome, Coroutine):
+        if type(outcome) is CoroutineType:
             self._is_busy = True
             self._service.spawn(self._answer_later(envelope, outcome))
         else:
-            self._reply(envelope, outcome)
+            self._reply(envelope, outcome)  # type: ignore[arg-type]
 
-    def _perform(self, request: requests.Request | Refusal) -> Outcome | Later:
+    def _perform(self, request: requests.Request | list[requests.Request] | Refusal) -> Outcome | Later:
         if isinstance(request, requests.Query) and self.access:
             return answer(self._service.state, request)
+        if isinstance(request, list) and self.access and isinstance(request[0], requests.Query):
+            return answer_run(self._service.state, request)
         if isinstance(request, requests.Auth):
             return self._let_in(request.token)
         if self.access is None:
@@ -124,7 +135,7 @@ class Session(Generic[E]):
             raise Unauthorized("this connection's token is read-only")
         if isinstance(request, requests.Snapshot):
             return self._service.snapshots.take()
-        raise BadRequest(f"{requests.op_of(type(request))} cannot be asked for here")
+        raise TypeError(f"no handler for {type(request).__name__}")
 
     def _let_in(self, token: str) -> Outcome | Later:
         guesses = self._service.guesses
@@ -156,18 +167,35 @@ class Session(Generic[E]):
         self._is_busy = False
         self.advance()
 
-    def _written(self, envelope: E, outcome: Outcome) -> None:
-        self._writes -= 1
+    def _written(self, envelope: E, count: int, outcome: Outcome) -> None:
+        self._writes -= count
         self._reply(envelope, outcome)
-        self.schedule()
+        if self.is_idle:
+            self._peer.turn_ended()
+        else:
+            self.schedule()
 
     def _reply(self, envelope: E, outcome: Outcome) -> None:
         self.held_bytes -= envelope.size
-        if isinstance(outcome, Refusal):
-            self._service.refusals[outcome.code] += 1
-            outcome.__traceback__ = None  # It would tie the request to this frame in a cycle.
-        self._service.requests[type(envelope.content)] += 1
-        self._peer.reply(envelope, outcome)
+        content = envelope.content
+        if isinstance(content, list):
+            self._service.requests.update(map(type, content))
+            outcomes = outcome if isinstance(outcome, list) else [outcome] * len(content)
+            if any(issubclass(kind, Refusal) for kind in set(map(type, outcomes))):
+                outcomes = [self._noted(*each) for each in zip(content, outcomes, strict=True)]
+            self._peer.reply(envelope, outcomes)
+        else:
+            self._service.requests[type(content)] += 1
+            self._peer.reply(
+                envelope, self._noted(content, outcome) if isinstance(outcome, Refusal) else outcome
+            )
+
+    def _noted(self, request: object, outcome: Outcome) -> Outcome:
+        if not isinstance(outcome, Refusal):
+            return outcome
+        self._service.refusals[outcome.code] += 1
+        outcome.__traceback__ = None  # It would tie the request to this frame in a cycle.
+        return with_its_field(request, outcome)
 
     def schedule(self) -> None:
         if not self._is_scheduled:

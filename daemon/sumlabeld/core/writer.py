@@ -35,7 +35,8 @@ _MOST_UNCHANGED_BYTES = 8 * 1024 * 1024
 
 @dataclass(slots=True)
 class Job:
-    request: requests.Write
+    request: Any
+    """A write, or a run of single ones, which goes into one group."""
     finish: Callable[[Outcome], None]
     batch: Batch | None = None
     stored: int = 0
@@ -161,7 +162,7 @@ class Writer:
 
         Waking the thread, and moving the data to its core, would cost more than such a write does.
         """
-        is_arrival = isinstance(lane.jobs[0].request, requests.Add | requests.AddMany)
+        is_arrival = isinstance(lane.jobs[0].request, requests.Add | requests.AddMany | list)
         return is_arrival and self._labeller.has_quick_arrivals
 
     # What follows may run in the labeller's thread. The event loop only appends to a lane meanwhile.
@@ -175,7 +176,7 @@ class Writer:
         while turns and (not served or time.monotonic() < deadline):
             lane = turns.popleft()
             served[lane] = None
-            if (outcome := self._perform_once(lane.jobs[0])) is not None:
+            if (outcome := self._step(lane.jobs[0])) is not None:
                 group.done.append((lane.jobs.popleft(), outcome))
             if lane.jobs and (not on_the_loop or self._is_quick(lane)):
                 turns.append(lane)
@@ -187,10 +188,14 @@ class Writer:
             group.records.append(encode_change(change))
         return served
 
-    def _perform_once(self, job: Job) -> Outcome | None:
-        request = job.request
+    def _step(self, job: Job) -> Outcome | None:
+        if isinstance(job.request, list):
+            return [self._perform_once(request, job) for request in job.request]
+        return self._perform_once(job.request, job)
+
+    def _perform_once(self, request: requests.Write, job: Job) -> Outcome | None:
         if (once := request.once) is None:
-            return self._perform(job)
+            return self._perform(request, job)
         try:
             past = self._receipts.look_up(once, request.once_after)
             if past.verdict.refusal is not None:
@@ -203,7 +208,7 @@ class Writer:
             return refusal.with_traceback(None)
         if past.is_done:
             return Changed(self._labeller.seq, duplicate=True)
-        outcome = self._perform(job)
+        outcome = self._perform(request, job)
         self._receipts.record(
             once, True, Verdict((outcome.code, str(outcome))) if isinstance(outcome, Refusal) else None
         )
@@ -221,18 +226,18 @@ class Writer:
                 None if at in refused else self._labeller.label(items[at][0]) for at in range(start, until)
             )
             return AddedMany(self._labeller.seq, batch.labels, batch.errors) if batch.done else None
-        outcome, errors = self._perform(job), batch.errors[known_errors:]
+        outcome, errors = self._perform(job.request, job), batch.errors[known_errors:]
         is_plain = batch.done and not errors
         self._receipts.record(
             once, batch.done, None if is_plain else Verdict.of_items(start, len(batch.labels), errors)
         )
         return outcome
 
-    def _perform(self, job: Job) -> Outcome | None:
+    def _perform(self, request: requests.Write, job: Job) -> Outcome | None:
         """The outcome of a write, or None for a batch that is not through yet."""
         labeller = self._labeller
         try:
-            match job.request:
+            match request:
                 case requests.Add(vertex=vertex, neighbours=neighbours):
                     return labeller.add(vertex, neighbours)
                 case requests.AddMany(arrivals=arrivals):
@@ -247,7 +252,7 @@ class Writer:
                     return labeller.remove(vertex)
         except Refusal as refusal:
             return refusal.with_traceback(None)
-        raise TypeError(f"no handler for {type(job.request).__name__}")
+        raise TypeError(f"no handler for {type(request).__name__}")
 
 
 def _partly_stored(batch: Batch, stored: int, seq: int, refusal: Refusal) -> Outcome:

@@ -4,9 +4,9 @@ from sumlabel import BadRequest
 from sumlabel.ids import show
 from sumlabel_protocol import requests
 from sumlabel_protocol.encodings import MESSAGE_LIMIT, encoding_of
+from sumlabel_protocol.envelopes import Envelope, open_envelope
 from sumlabel_protocol.errors import TooLarge, Unauthorized
 from sumlabel_protocol.packets import Message
-from sumlabel_protocol.requests import Envelope, open_envelope
 from sumlabel_protocol.topics import Topics
 
 

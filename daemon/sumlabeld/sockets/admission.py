@@ -6,7 +6,7 @@ A decoded request takes tens of times the memory of its bytes, so the budget for
 from collections.abc import Callable
 
 from sumlabel_protocol.encodings import MESSAGE_LIMIT, Encoding
-from sumlabel_protocol.requests import Envelope, is_query, open_envelope
+from sumlabel_protocol.envelopes import Envelope, is_query, open_envelope
 
 FREE_BYTES = 1024
 """A connection may have this much in flight without asking, so a single query never waits for room."""
@@ -29,6 +29,11 @@ class Room:
         self._free -= size
         self.withdraw(wake)
         return True
+
+    def enter_if_free(self, size: int) -> bool:
+        is_free = size <= self._free and not self._queue
+        self._free -= size * is_free
+        return is_free
 
     def withdraw(self, wake: Callable[[], None]) -> None:
         if wake in self._queue:
@@ -74,6 +79,13 @@ class Admission:
         envelope = open_envelope(payload, encoding)
         self.admitted[id(envelope)] = room
         return envelope
+
+    def admit_run(self, envelope: Envelope, is_query: bool) -> bool:
+        """A run does not wait for room: its requests can come one by one."""
+        room = self._rooms.queries if is_query else self._rooms.writes
+        if is_in := room.enter_if_free(envelope.size):
+            self.admitted[id(envelope)] = room
+        return is_in
 
     def release(self, envelope: Envelope) -> None:
         if room := self.admitted.pop(id(envelope), None):

@@ -10,12 +10,13 @@ from msgspec.structs import asdict
 
 from sumlabel import BadRequest, Refusal
 from sumlabel_protocol.encodings import JSON
+from sumlabel_protocol.envelopes import Envelope, open_envelope
 from sumlabel_protocol.errors import Unauthorized, Unavailable
 from sumlabel_protocol.framing import Framer
-from sumlabel_protocol.replies import Outcome, encode_reply
-from sumlabel_protocol.requests import Envelope
+from sumlabel_protocol.replies import Outcome, framed_replies
 from sumlabeld.core.service import Service
 from sumlabeld.core.session import Session
+from sumlabeld.sockets.admission import FREE_BYTES
 from sumlabeld.sockets.limits import LONG_PATIENCE, Budget, Limits
 from sumlabeld.sockets.outgoing import Outgoing
 
@@ -75,6 +76,17 @@ class Connection(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if self._is_closed:
             return
+        session, framer = self._session, self._framer
+        # One short message to a connection that holds nothing is within every limit, and needs no buffer.
+        is_free = (
+            len(data) <= FREE_BYTES
+            and session.is_starved
+            and not (session.held_bytes or self._outgoing.is_blocked)
+        )
+        if is_free and self._limits.admission.waiting is None and (payload := framer.alone(data)):
+            session.take(open_envelope(payload, framer.encoding or JSON))
+            self._outgoing.flush()
+            return
         self._limits.heard()
         try:
             self._framer.receive(data)
@@ -112,12 +124,16 @@ class Connection(asyncio.Protocol):
     # What the session calls
 
     def next_request(self) -> Envelope | None:
-        return self._limits.next_request(not (self._is_refused or self._service.stopping.is_set()))
+        service = self._service
+        return self._limits.next_request(
+            not (self._is_refused or service.stopping.is_set()), service.state.labelling.seq
+        )
 
     def reply(self, envelope: Envelope, outcome: Outcome) -> None:
-        self._limits.admission.release(envelope)
+        if self._limits.admission.admitted:
+            self._limits.admission.release(envelope)
         if not self._is_closed:
-            self._outgoing.add(envelope.encoding.frame(encode_reply(envelope, outcome)))
+            self._outgoing.add(framed_replies(envelope, outcome))
 
     def subscribe(self, after: int) -> None:
         if self._subscription is not None:

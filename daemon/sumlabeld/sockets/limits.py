@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 from sumlabel import BadRequest, Refusal
 from sumlabel_protocol.encodings import JSON, MESSAGE_LIMIT
+from sumlabel_protocol.envelopes import Envelope, open_envelope, open_run
 from sumlabel_protocol.errors import TooLarge, Unauthorized, Unavailable
 from sumlabel_protocol.framing import Framer
-from sumlabel_protocol.requests import Envelope, open_envelope
+from sumlabel_protocol.requests import Query
 from sumlabeld.core.session import Session
 from sumlabeld.sockets.admission import FREE_BYTES, Admission, Rooms
 from sumlabeld.sockets.outgoing import Outgoing
@@ -17,6 +18,7 @@ LONG_PATIENCE = 6
 _UNREAD_BYTES = 4 * 1024 * 1024
 """While memory is plenty a client may leave this much unread, so a plain script can send all and then read."""
 _STRANGER_MESSAGE_LIMIT = 4096
+_RUN_FROM_BYTES, _LEAST_RUN_BYTES, _MOST_RUN_BYTES = 256, 1024, 64 * 1024
 _SMALL_BYTES = 64 * 1024
 """A connection may always hold this much, so that large clients cannot starve small ones."""
 
@@ -50,13 +52,13 @@ class Limits:
     ) -> None:
         self._budget, self._session, self._framer, self._outgoing = budget, session, framer, outgoing
         self.admission = Admission(budget.rooms, session.schedule)
-        self._accounted = 0
+        self._accounted, self._run_bytes = 0, _LEAST_RUN_BYTES
         self._is_backed_up = False
         self._opened = self._last_data = self._message_begun = time.monotonic()
 
     # Memory
 
-    def next_request(self, is_wanted: bool) -> Envelope | None:
+    def next_request(self, is_wanted: bool, seq: int) -> Envelope | None:
         """The next whole message, decoded, unless its client must first read, or there is no room for it."""
         admission, framer, in_flight = self.admission, self._framer, self._session.held_bytes
         self._is_backed_up = self._outgoing.is_blocked and not self._may_leave_unread()
@@ -65,6 +67,10 @@ class Limits:
             return None
         if admission.waiting is not None:
             return admission.admit(admission.waiting, framer.encoding or JSON, in_flight > 0)
+        if not (buffered := framer.buffered):
+            return None
+        if buffered > _RUN_FROM_BYTES and self._session.access and (run := self._next_run(seq)):
+            return run
         framer.limit = MESSAGE_LIMIT if self._session.access else _STRANGER_MESSAGE_LIMIT
         try:
             payload = framer.next_message()
@@ -76,6 +82,21 @@ class Limits:
         if in_flight + len(payload) <= FREE_BYTES or not self._session.access:
             return open_envelope(payload, framer.encoding or JSON)
         return admission.admit(payload, framer.encoding or JSON, in_flight > 0)
+
+    def _next_run(self, seq: int) -> Envelope | None:
+        """It looks twice as far ahead as the last run reached, so a mixed stream is not decoded over and over."""
+        framer, encoding = self._framer, self._framer.encoding or JSON
+        payloads = framer.peek(self._run_bytes)
+        run = open_run(payloads, encoding, seq) if len(payloads) > 1 else []
+        envelope = Envelope(encoding, run, framer.size_of(payloads[: len(run)]))
+        self._run_bytes = min(max(2 * envelope.size, _LEAST_RUN_BYTES), _MOST_RUN_BYTES)
+        if len(run) < 2 or (self._session.access != "read-write" and not isinstance(run[0], Query)):
+            return None
+        if not self.admission.admit_run(envelope, isinstance(run[0], Query) and not self._session.held_bytes):
+            return None
+        framer.skip(envelope.size)
+        self._message_begun = self._last_data
+        return envelope
 
     @property
     def is_drained(self) -> bool:
