@@ -1,13 +1,30 @@
 """The `sumlabel` command. It parses, calls the library and prints."""
 
+import sys
+from itertools import chain
+
 import click
 
 from sumlabel_client.cli import decode, encode, live, logs, publish, reports
 from sumlabel_client.cli.connecting import connection_options
 from sumlabel_client.cli.exits import Commands
 
+_TOPICS = {
+    "With a daemon": (live, publish),
+    "On a data folder": (logs,),
+    "On files": (encode, decode, reports),
+}
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+
+class _ByTopic(Commands):
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        for topic, modules in _TOPICS.items():
+            commands = (command for module in modules for command in module.COMMANDS)
+            with formatter.section(topic):
+                formatter.write_dl([(each.name, each.get_short_help_str(sys.maxsize)) for each in commands])
+
+
+@click.group(cls=_ByTopic, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @connection_options(hidden=False)
 @click.version_option(package_name="sumlabel")
 def main() -> None:
@@ -27,6 +44,6 @@ def main() -> None:
     """
 
 
-for module in (live, publish, logs, encode, decode, reports):
+for module in chain(*_TOPICS.values()):
     for command in module.COMMANDS:
         main.add_command(command)

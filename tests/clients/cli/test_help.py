@@ -38,6 +38,14 @@ def test_help_lists_every_command_and_loads_nothing_heavy(tmp_path):
     }
 
 
+def test_help_groups_the_commands_and_cuts_off_no_summary():
+    sections = [" ".join(each.split()) for each in sumlabel("--help").stdout.split("\n\n")]
+    places = {}
+    for name, command in main.commands.items():
+        [places[name]] = [each for each in sections if f" {name} {command.help.split('.')[0]}." in each]
+    assert places["add"] == places["publish"] != places["verify"] != places["encode"] == places["draw"]
+
+
 def test_bash_completes_commands_flags_and_their_values(tmp_path):
     script = """
         eval "$(_SUMLABEL_COMPLETE=bash_source sumlabel)"
