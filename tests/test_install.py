@@ -42,7 +42,8 @@ def test_the_installed_daemon_runs(sources, kind, home):
     assert str(programs.parent) in run("python", "-c", "import sumlabel; print(sumlabel.__file__)").stdout
     with subprocess.Popen([programs / "sumlabeld"], **elsewhere) as daemon:
         try:
-            wait_until(lambda: run("sumlabel", "add", "a").returncode == 0, "the daemon")
+            wait_until((home / "sumlabel" / ".default.sock").exists, "the daemon")
+            assert run("sumlabel", "add", "a").returncode == 0
             assert json.loads(run("sumlabel", "add", "b", "a", "--json").stdout)["isolates"] == [6]
             assert run("sumlabel", "adjacent", "a", "b").stdout == "adjacent\n"
         finally:

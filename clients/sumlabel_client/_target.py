@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sumlabel import BadRequest, SumlabelError
-from sumlabel_host.paths import default_address, local_address
+from sumlabel_host.paths import find_daemon, local_address
 from sumlabel_protocol.addresses import Address, BadAddress
 
 FAILOVER_SECONDS = 5
@@ -36,7 +36,7 @@ class Target:
         tls: ssl.SSLContext | None,
         timeout: float,
     ) -> "Target":
-        addresses = [default_address()] if address is None else _parse_all(address)
+        addresses = [find_daemon()] if address is None else _parse_all(address)
         if len(addresses) > 1 and any(each.is_broker for each in addresses):
             raise BadAddress("give one broker, or several daemons")
         if not isinstance(timeout, int | float) or not timeout > 0:

@@ -5,6 +5,8 @@ import stat
 
 import pytest
 
+from sumlabel_host import paths
+from support.commands import as_json, refusal, sumlabel
 from support.daemons import run
 from support.sockets import ask, files_under
 
@@ -28,6 +30,41 @@ def test_with_no_arguments_all_is_private_and_the_command_finds_it(make_daemon, 
         assert mode_of(each) == (0o700 if each.is_dir() else 0o600), each
     daemon.stop()
     assert not path.exists()
+
+
+@pytest.fixture
+def system(home, monkeypatch):
+    """A stand-in for /run, and a user who has never started a daemon."""
+    monkeypatch.setattr(paths, "_SYSTEM_SOCKETS", home / "run", raising=False)
+    monkeypatch.setenv("XDG_STATE_HOME", str(home / "user"))
+    for name in ("XDG_RUNTIME_DIR", "SUMLABEL_CONNECT"):
+        monkeypatch.delenv(name, raising=False)
+    return home / "run"
+
+
+@pytest.mark.parametrize("graph", ["default", "roads"])
+def test_the_command_finds_the_systems_daemon_unless_the_user_has_that_graph(
+    make_daemon, home, system, graph
+):
+    named = [] if graph == "default" else ["--graph", graph]
+    make_daemon("--listen", f"unix:{system}/{graph}.sock")
+    assert as_json("add", "a", *named)["seq"] == 1
+
+    own = make_daemon(start=False, env={"XDG_STATE_HOME": str(home / "user")})
+    own.flags = named
+    own.start()
+    assert as_json(*named, "stats")["seq"] == 0
+    own.stop()
+    assert f"user/sumlabel/.{graph}.sock" in sumlabel(*named, "add", "b", code=4).stderr
+
+
+def test_graph_completes_a_brokers_address_and_contradicts_no_other(make_daemon, broker, system):
+    daemon = make_daemon("--graph", "roads", "--mqtt", broker.url)
+    for url in (broker.url, f"{broker.url}/roads"):
+        assert as_json("--connect", url, "--graph", "roads", "--timeout", 5, "add", "a")["seq"] == 1
+    for url in (daemon.url, f"{broker.url}/rivers"):
+        assert "give one of them" in refusal("--connect", url, "--graph", "roads", "stats")
+    assert "cannot name a graph" in refusal("--graph", "../up", "stats")
 
 
 def test_a_socket_for_a_group_is_in_a_folder_that_the_group_can_enter(make_daemon, home):

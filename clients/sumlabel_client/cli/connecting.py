@@ -10,12 +10,15 @@ import click
 from sumlabel_client._async_graph import AsyncGraph
 from sumlabel_client._sync_graph import SyncGraph
 from sumlabel_client._target import Target
+from sumlabel_host.paths import find_daemon
 from sumlabel_host.secrets import read_password, read_tokens, tls_context
+from sumlabel_protocol.addresses import check_graph_name, parse_address
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _FLAGS: list[tuple[str, str, Any, str]] = [
     ("connect", "URL", str, "unix:PATH, tcp://HOST:PORT, tls://..., mqtt://HOST:PORT/GRAPH or mqtts://..."),
+    ("graph", "NAME", str, "This graph's daemon on this machine: your own, or else the system's."),
     ("token-file", "FILE", Path, "A file whose first token is given to the daemon."),
     ("password-file", "FILE", Path, "The password of the broker URL's user."),
     ("ca", "FILE", str, "Trust these authorities for TLS, and not the system's."),
@@ -39,7 +42,8 @@ def connection_options(hidden: bool = True) -> Callable[[Command], Command]:
                 metavar=metavar,
                 help=text,
                 hidden=hidden,
-                envvar=None if hidden else "SUMLABEL_" + name.upper().replace("-", "_"),
+                # SUMLABEL_GRAPH is the daemon's, and may have been set for another one.
+                envvar=None if hidden or name == "graph" else "SUMLABEL_" + name.upper().replace("-", "_"),
                 expose_value=False,
                 callback=_remember,
             )(command)
@@ -61,6 +65,17 @@ def async_graph(address: str | None = None) -> AsyncGraph:
     return AsyncGraph(_target(address))
 
 
+def _address(url: str | None, graph: str | None) -> str | None:
+    if graph is None:
+        return url
+    check_graph_name(graph)
+    if url is None:
+        return str(find_daemon(graph))
+    if url.startswith("mqtt") and (named := parse_address(url).graph) in (None, graph):
+        return url if named else f"{url.rstrip('/')}/{graph}"
+    raise click.UsageError("--connect, or SUMLABEL_CONNECT, names a graph as --graph does: give one of them")
+
+
 def _target(address: str | None) -> Target:
     given = click.get_current_context().meta
     if "key" in given and "cert" not in given:
@@ -70,7 +85,7 @@ def _target(address: str | None) -> Target:
     tls = None
     if "ca" in given or "cert" in given:
         tls = tls_context(ssl.Purpose.SERVER_AUTH, given.get("ca"), given.get("cert"), given.get("key"))
-    address = given.get("connect") if address is None else address
+    address = _address(given.get("connect"), given.get("graph")) if address is None else address
     target = Target.of(address, token, password, tls, given.get("timeout", 30))
     given["connected"] = True  # From here on, a refusal is the daemon's.
     return target
