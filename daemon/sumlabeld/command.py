@@ -24,6 +24,31 @@ _EXIT_CODES = {
     DamagedStream: 5,
     NewerFormat: 5,
 }
+# Each topic runs from this setting to the next one here, in the order of Config's fields.
+_TOPICS = {
+    "data": "The graph",
+    "strategy": "Labels",
+    "token-file": "Access",
+    "mqtt": "MQTT",
+    "nats": "Cluster",
+    "segment-bytes": "Storage",
+    "max-connections": "Limits",
+    "metrics": "Metrics and logs",
+}
+
+
+class _ByTopic(click.Command):
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        topic = "Options"
+        for flag in self.get_params(context):
+            key = flag.opts[0].removeprefix("--")
+            topic = _TOPICS.get(key, topic) if key in FIELDS else "Options"
+            if row := flag.get_help_record(context):
+                sections.setdefault(topic, []).append(row)
+        for topic, rows in sections.items():
+            with formatter.section(topic):
+                formatter.write_dl(rows)
 
 
 def _setting_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -40,12 +65,15 @@ def _setting_flags(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-@click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.command(
+    cls=_ByTopic, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.option(
     "--config", "file", type=Path, envvar="SUMLABEL_CONFIG", metavar="FILE", help="A TOML file of settings."
 )
 @_setting_flags
 @click.option("--check-config", is_flag=True, help="Check the settings and the files they name, and exit.")
+@click.option("--reload", "pid", type=click.IntRange(1), hidden=True)  # For the units' ExecReload=.
 @click.option("--repair", is_flag=True, help="Say what must be dropped for a damaged log to open, and exit.")
 @click.option("--yes", is_flag=True, help="With --repair: drop it, keeping the bytes aside.")
 @click.option(
@@ -58,6 +86,7 @@ def _setting_flags(command: Callable[..., None]) -> Callable[..., None]:
 def main(
     file: Path | None,
     check_config: bool,
+    pid: int | None,
     repair: bool,
     yes: bool,
     import_log: Path | None,
@@ -84,13 +113,23 @@ def main(
             _move(read_config(), import_log, export_log)
         elif check_config:
             _check(read_config())
+        elif pid:
+            from sumlabeld.systemd import ask_to_reload
+
+            ask_to_reload(pid)
         else:
             from sumlabeld.daemon import run
 
             run(read_config)
     except SumlabelError as error:
-        click.echo(f"sumlabeld: {error}", err=True)
+        _say("error", str(error))
         sys.exit(_EXIT_CODES.get(type(error), 1))
+
+
+def _say(level: str, message: str) -> None:
+    from sumlabeld.systemd import with_priority
+
+    click.echo(with_priority(level, f"sumlabeld: {message}"), err=True)
 
 
 def _check(config: Config) -> None:
@@ -104,8 +143,13 @@ def _check(config: Config) -> None:
         from sumlabeld.store.cluster.jetstream import credentials_of
 
         credentials_of(config)
+        _say("info", "the settings were not held against the cluster's log")
+    elif stored := stored_settings(config.folder):
+        config.settings(stored, config.folder)
     else:
-        config.settings(stored_settings(config.folder), config.folder)
+        _say(
+            "warning", f"there is no log in {config.folder} to check: a start would make an empty graph there"
+        )
     click.echo("The settings are valid.")
 
 

@@ -84,7 +84,8 @@ class Daemon:
         log.info("stopped", seq=store.labelling.seq if store else None)
 
     async def _open_folder(self, stack: AsyncExitStack) -> Store:
-        disk = stack.enter_context(Disk(self._config.folder))
+        with systemd.same_log(self._config.graph, self._config.folder):
+            disk = stack.enter_context(Disk(self._config.folder))
         self._bind(stack)
         started = time.monotonic()
         store = await self._unless_stopped(asyncio.to_thread(LocalStore, disk, self._config))
@@ -197,6 +198,7 @@ class Daemon:
                     raise BadConfig(f"{address} needs tls-cert and tls-key")
         except SumlabelError as error:
             log.error("did not reload, and keeps the settings it had", reason=str(error))
+            systemd.answer_reload(str(error))
             return
         self._config, self._connections.service.credentials = config, credentials
         for connection in list(self._connections.open):
@@ -205,3 +207,4 @@ class Daemon:
             log.warning("these settings take a restart", settings=sorted(changed - _RELOADED))
         log.info("reloaded", log_level=config.log_level)
         configure_logging(config)
+        systemd.answer_reload()

@@ -3,12 +3,14 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 import structlog
 from structlog.typing import EventDict, Processor
 
 from sumlabeld.config import Config
+from sumlabeld.systemd import with_priority
 
 
 def configure_logging(config: Config) -> None:
@@ -44,11 +46,12 @@ def _escape(_logger: object, _method: str, event: EventDict) -> EventDict:
 class _StandardError:
     """Drops a line that cannot be written: a full disk or a closed terminal must not stop the daemon."""
 
-    def write(self, line: str) -> None:
-        with suppress(OSError):
-            os.write(2, line.encode(errors="backslashreplace") + b"\n")
+    def __getattr__(self, level: str) -> Callable[[str], None]:
+        def write(line: str) -> None:
+            with suppress(OSError):
+                os.write(2, with_priority(level, line).encode(errors="backslashreplace") + b"\n")
 
-    debug = info = warning = error = critical = write
+        return write
 
 
 class _Libraries(logging.Handler):

@@ -5,8 +5,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 from sumlabel.settings import Settings
+from sumlabeld.command import main
 from sumlabeld.config import FIELDS, Config, load_config
 from sumlabeld.errors import BadConfig
 from support.daemons import run
@@ -83,6 +85,7 @@ def test_a_wrong_setting_is_named(tmp_path, text, words):
 def test_check_config_starts_nothing_and_reads_the_files_that_are_named(home):
     done = run("sumlabeld", "--config", EXAMPLE, "--check-config", home=home)
     assert (done.returncode, done.stdout, list(home.iterdir())) == (0, "The settings are valid.\n", [])
+    assert f"no log in {home}/sumlabel/default" in done.stderr
     done = run("sumlabeld", "--token-file", home / "missing", "--check-config", home=home)
     assert done.returncode == 2
     assert f"cannot read {home / 'missing'}" in done.stderr
@@ -92,6 +95,25 @@ def test_check_config_holds_the_settings_against_a_running_daemons_log(daemon):
     done = run("sumlabeld", "--data", daemon.data, "--strategy", "sidon", "--check-config", home=daemon.home)
     assert done.returncode == 2
     assert "strategy = auto, not sidon" in done.stderr
+    done = run("sumlabeld", "--data", daemon.data, "--check-config", home=daemon.home)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_check_config_says_that_it_does_not_ask_a_cluster(home):
+    done = run("sumlabeld", "--nats", "nats://127.0.0.1:1", "--check-config", home=home)
+    assert done.returncode == 0 and "not held against the cluster's log" in done.stderr
+
+
+def test_help_has_each_flag_once_under_its_topic():
+    sections = CliRunner().invoke(main, ["--help"]).stdout.split("\n\n")
+    flags = [
+        (flag, each.split(":")[0]) for each in sections for flag in re.findall(r"^  --(\S+)", each, re.M)
+    ]
+    topics = dict(flags)
+    assert len(topics) == len(flags) and set(FIELDS) < set(topics)
+    assert {topics[key] for key in FIELDS if key.startswith("mqtt")} == {"MQTT"}
+    assert {topics[key] for key in FIELDS if key not in LOCAL_KEYS} == {"Cluster"}
+    assert topics["repair"] == topics["config"] != topics["data"]
 
 
 def test_the_example_shows_every_setting_with_its_default(tmp_path):

@@ -1,5 +1,7 @@
 """Starting and stopping as systemd expects, and the units."""
 
+import json
+import os
 import re
 import shutil
 import signal
@@ -11,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from support.daemons import PATIENCE
+from support.daemons import BIN, PATIENCE, environment, run
 from support.sockets import ask, start_long_search
 from support.streams import random_stream
 from support.wire import Wire
@@ -117,8 +119,8 @@ def test_a_stop_answers_exactly_the_writes_that_it_stored(make_daemon, how):
     assert [reply["seq"] for reply in replies] == list(range(1, daemon.wait_for_log("stopped")["seq"] + 1))
 
 
-def test_activated_sockets_replace_listen_and_keep_clients_waiting_through_a_restart(make_daemon, home):
-    daemon, path = make_daemon(start=False), home / "activated"
+def test_activated_sockets_keep_clients_waiting_through_a_restart(make_daemon, home):
+    daemon, path = make_daemon(start=False, listen=False), home / "activated"
     with (
         socket.create_server(str(path), family=socket.AF_UNIX) as unix,
         socket.create_server(("127.0.0.1", 0)) as tcp,
@@ -131,6 +133,88 @@ def test_activated_sockets_replace_listen_and_keep_clients_waiting_through_a_res
                 assert early.receive()["seq"] == seq
             daemon.stop()
             assert path.exists()
+
+
+def test_listen_adds_to_the_socket_unit_and_may_repeat_it(make_daemon, home):
+    daemon, path = make_daemon(start=False), home / "activated"
+    (home / "link").symlink_to(home)
+    with (
+        socket.create_server(str(path), family=socket.AF_UNIX) as unix,
+        socket.create_server(("127.0.0.1", 0)) as tcp,
+    ):
+        port = tcp.getsockname()[1]
+        for url in (f"unix:{home}/link/activated", f"tcp://127.0.0.1:{port}", "tcp://127.0.0.1:0"):
+            daemon.flags += ["--listen", url]
+        *repeated, added = activate(daemon, unix, tcp).ready["listen"]
+        assert repeated == [f"unix:{path}", f"tcp://127.0.0.1:{port}", daemon.url]
+        assert ask(added, "stats")["ok"] and ask(daemon.url, "stats")["ok"]
+        assert [line for line in daemon.log() if line["level"] != "info"] == []
+
+        daemon.stop()
+        daemon.flags += ["--listen", f"tcp://127.0.0.2:{port}"]
+        assert activate(daemon, unix, tcp).log("takes the place")[0]["listen"] == f"tcp://127.0.0.2:{port}"
+        daemon.stop()
+    assert path.exists()
+
+
+@pytest.mark.parametrize("is_emptied", [False, True])
+def test_a_client_cannot_start_an_empty_graph_in_the_middle_of_a_restore(make_daemon, home, is_emptied):
+    daemon = make_daemon(start=False, env={"RUNTIME_DIRECTORY": str(home)})
+    with socket.create_server(str(home / "activated"), family=socket.AF_UNIX) as unix:
+        ask(activate(daemon, unix).url, "add", vertex="a", neighbours=[])
+        daemon.stop()
+        daemon.data.rename(home / "away")
+        if is_emptied:
+            daemon.data.mkdir()
+        assert activate(daemon, unix, wait=False).process.wait(10) == 2
+        assert f"the log in {daemon.data} has gone" in daemon.stderr
+        assert daemon.data.exists() == is_emptied
+
+        (home / "away").rename(daemon.data)
+        assert activate(daemon, unix).ready["vertices"] == 1
+        daemon.stop()
+    shutil.rmtree(daemon.data)
+    with socket.create_server(str(home / "restarted"), family=socket.AF_UNIX) as unix:
+        assert activate(daemon, unix).ready["vertices"] == 0
+
+
+def test_the_units_reload_ends_as_the_daemons_does(make_daemon, home):
+    tokens, unit = home / "tokens", {"RUNTIME_DIRECTORY": str(home)}
+    tokens.write_text("first")
+    daemon = make_daemon("--token-file", tokens, env=unit)
+    command = "sumlabeld", "--reload", daemon.process.pid
+    hidden = {"SUMLABEL_TOKEN_FILE": str(home / "a credential that only the daemon sees")}
+    assert run(*command, home=home, env=unit | hidden).returncode == 0 and daemon.log("reloaded")
+    tokens.write_text("")
+    done = run(*command, home=home, env=unit)
+    assert (done.returncode, done.stderr) == (2, f"sumlabeld: did not reload: {tokens} holds no token\n")
+    assert not list(home.glob(".reload*"))
+
+
+def journal_of(home, *flags, is_journal=True):
+    """The first line that the daemon writes to a stream like journald's."""
+    ours, theirs = socket.socketpair()
+    ours.settimeout(PATIENCE)
+    status = os.fstat((theirs if is_journal else ours).fileno())
+    env = environment(home, JOURNAL_STREAM=f"{status.st_dev}:{status.st_ino}")
+    with ours, theirs, subprocess.Popen([BIN / "sumlabeld", *flags], env=env, stderr=theirs) as process:
+        try:
+            return ours.makefile().readline()
+        finally:
+            process.kill()
+
+
+def test_the_journal_is_told_the_priority_of_each_line(home):
+    line = journal_of(home)
+    assert line.startswith("<6>") and json.loads(line[3:])["level"] == "info"
+    segment = next((home / "sumlabel" / "default").glob("*.log"))
+    segment.write_bytes(segment.read_bytes() + b"torn")
+    assert journal_of(home, "--log-format", "text").startswith("<4>")
+    assert journal_of(home, "--strategy", "sidon").startswith("<3>sumlabeld: ")
+
+
+def test_a_daemon_that_only_inherited_the_journals_variable_writes_plain_lines(home):
+    assert json.loads(journal_of(home, is_journal=False))["level"] == "info"
 
 
 def test_a_socket_unit_of_the_wrong_kind_ends_with_code_2(make_daemon):

@@ -51,10 +51,16 @@ class Listeners:
             address = _address_of(inherited, encrypted=bool(config.tls_cert))
             check_exposure(address, config)
             self.sockets.append((inherited, address))
-        # A socket unit takes the place of `listen`, so one config file serves with and without it.
-        for address in [] if self.sockets else config.listeners:
-            check_exposure(address, config)
-            self._bind(address, config)
+        # One config file serves with and without a socket unit, so `listen` may repeat what that holds.
+        held = {_place_of(address): address for _, address in self.sockets}
+        for address in config.listeners:
+            if (unit := held.get(_place_of(address))) is None:
+                check_exposure(address, config)
+                self._bind(address, config)
+            elif address.scheme != "unix" and unit != address:
+                log.warning(
+                    "the socket unit takes the place of an address", listen=str(address), unit=str(unit)
+                )
         if not self.sockets:
             try:
                 self._bind(default_address(config.graph), config)
@@ -100,6 +106,10 @@ class Listeners:
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
             raise CannotStart(f"cannot listen on {address}: {reason}. Choose another with --listen") from None
+
+
+def _place_of(address: Address) -> str | int:
+    return os.path.realpath(address.path) if address.scheme == "unix" else address.port
 
 
 def _use_current_certificate(service: Service, peer: ssl.SSLObject | ssl.SSLSocket, *_: object) -> None:
