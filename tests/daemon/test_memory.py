@@ -1,4 +1,4 @@
-"""The daemon's peak memory under the worst loads known. With -s, each prints what docs/operations.md reports."""
+"""The daemon's peak memory under the worst loads known. With -s, each prints what docs/performance.md reports."""
 
 import resource
 from concurrent.futures import ThreadPoolExecutor
