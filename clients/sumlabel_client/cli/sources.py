@@ -103,7 +103,7 @@ def graph_in(source: str, options: ReadOptions, directed: bool = False) -> netwo
     file = read_graph(source, options)
     graph, summary = file.to_networkx(directed), file.summary
     # The summary counts an edge's reverse as a repeat, but a directed graph keeps it.
-    repeats = summary.repeats - (graph.number_of_edges() - summary.edges)
+    repeats = summary.repeats - (summary.reverses if directed else 0)
     dropped = {"self-loop": summary.self_loops, "repeat": repeats, "bad line": summary.skipped}
     for note in summary.notes:
         warn(note)

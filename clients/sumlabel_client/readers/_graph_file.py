@@ -9,9 +9,9 @@ from sumlabel import Vertex
 from sumlabel_client.readers._errors import UnreadableInput
 from sumlabel_client.readers._format_guess import guess_format
 from sumlabel_client.readers._ids import Row
+from sumlabel_client.readers._kernel import SimpleGraph
 from sumlabel_client.readers._options import ReadOptions
 from sumlabel_client.readers._registry import REGISTRY
-from sumlabel_client.readers._simple_graph import SimpleGraph
 from sumlabel_client.readers._source import Source
 from sumlabel_client.readers._tables.suspect_ids import suspicions
 
@@ -49,7 +49,7 @@ class GraphFile:
     def __init__(self, source: Source) -> None:
         self.summary = source.summary
         self._source = source
-        self._graph = SimpleGraph(self.summary)
+        self._graph = SimpleGraph()
         self._rows = self._read_rows()
         self._failure: UnreadableInput | None = None
         self._as_written: list[Row] | None = None
@@ -75,7 +75,7 @@ class GraphFile:
                 if self.summary.format == "jsonl":
                     yield self._add_as_written(*row)
                 else:
-                    yield from self._graph.add_as_arrivals(*row)
+                    yield from self._add_as_arrivals(*row)
         else:
             self._read_all()
             yield from self._graph.arrivals() if self._as_written is None else self._as_written
@@ -85,14 +85,17 @@ class GraphFile:
         if self._can_stream:
             self._can_stream = False
             for vertex, heads in self._rows:
-                for head in self._graph.add(vertex, heads):
+                for head in self._add(vertex, heads):
                     yield vertex, head
         else:
             self._read_all()
             yield from self._graph.edges()
 
     def to_networkx(self, directed: bool = False) -> "nx.Graph[Vertex]":
-        """Return the graph, with vertices in the file's order. A DiGraph has each direction written."""
+        """Return the graph, with vertices in the file's order.
+
+        A DiGraph has each direction that is written, and both of an edge that the file calls undirected.
+        """
         import networkx as nx
 
         self._read_all()
@@ -123,15 +126,38 @@ class GraphFile:
         self._source.wait_for_end()
         if self.summary.format == "jsonl" and not self._graph.vertices:
             self._as_written = [self._add_as_written(*row) for row in self._rows]
-        add = self._graph.add
+        add, source = self._graph.add, self._source
         for vertex, heads in self._rows:
-            add(vertex, heads)
+            add(vertex, heads, source.two_way)
+        self._count()
         self._total = len(self._graph.vertices if self._as_written is None else self._as_written)
         if not self._total:
             self._source.note("the input holds no vertices")
 
+    def _add(self, vertex: Vertex, heads: list[Vertex]) -> list[Vertex]:
+        new = self._graph.add(vertex, heads, self._source.two_way)
+        self._count()
+        return new
+
+    def _count(self) -> None:
+        graph, summary = self._graph, self.summary
+        summary.vertices, summary.edges = len(graph.vertices), graph.size
+        summary.self_loops, summary.repeats, summary.reverses = (
+            graph.self_loops,
+            graph.repeats,
+            graph.reverses,
+        )
+
+    def _add_as_arrivals(self, vertex: Vertex, heads: list[Vertex]) -> list[Row]:
+        """Add a row, and return arrivals that carry its news and name only vertices that have arrived."""
+        known, positions = len(self._graph.vertices), self._graph.positions
+        new = self._add(vertex, heads)
+        arrived = [head for head in new if positions[head] < known]
+        own: list[Row] = [(vertex, arrived)] if arrived or positions[vertex] >= known else []
+        return own + [(head, [vertex]) for head in new if positions[head] >= known]
+
     def _add_as_written(self, vertex: Vertex, neighbours: list[Vertex]) -> Row:
-        self._graph.add(vertex, neighbours)
+        self._add(vertex, neighbours)
         return vertex, [neighbour for neighbour in dict.fromkeys(neighbours) if neighbour != vertex]
 
 

@@ -26,6 +26,8 @@ class Source:
         self.summary = Summary(format=options.format or "")
         self.line = 0
         self.ended = False
+        self.two_way = False
+        """Whether the file says that the edges which its reader is yielding run both ways."""
         self._waiting: deque[str] = deque()
         self._decoder: LineDecoder | None = None
         try:

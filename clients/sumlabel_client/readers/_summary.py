@@ -18,3 +18,5 @@ class Summary:
     """Bad lines or items that `skip_bad` passed over. The first few are named in `notes`."""
     notes: list[str] = field(default_factory=list)
     """One sentence for each guess that could be wrong."""
+    reverses: int = 0
+    """Those of the repeats that give an edge its other direction, which a directed graph keeps."""

@@ -18,7 +18,9 @@ class Declarations:
 
     vertices: list[tuple[Place, object, object]] = field(default_factory=list)
     """Each vertex's place, key and label. A key or a label that is missing is None."""
-    edges: list[tuple[Place, object, object]] = field(default_factory=list)
+    edges: list[tuple[Place, object, object, bool | None]] = field(default_factory=list)
+    """Each edge's place and ends, and whether it runs both ways, or None if it does as the graph's do."""
+    two_way: bool = False
     _spellings: Spellings = field(default_factory=Spellings, init=False)
 
     def rows(self, source: Source) -> Iterator[Row]:
@@ -35,7 +37,8 @@ class Declarations:
                 source.reject(cause, place)
             else:
                 yield names[text], []
-        for place, tail, head in self.edges:
+        for place, tail, head, two_way in self.edges:
+            source.two_way = self.two_way if two_way is None else two_way
             try:
                 yield self._end(names, tail, "source"), [self._end(names, head, "target")]
             except BadLine as cause:

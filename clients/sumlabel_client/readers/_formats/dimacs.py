@@ -21,6 +21,7 @@ def read(source: Source) -> Iterator[Row]:
     for cells in lines:
         if cells[0] in _OTHER_KINDS:
             continue
+        source.two_way = cells[0] != "a"
         try:
             yield _edge(cells, vertices)
             found += 1

@@ -28,12 +28,17 @@ def read(source: Source) -> Iterator[Row]:
     graphs = [Declarations()]
     for parents, (line, key, values) in _lists(source):
         if (parents, key) == ([], "graph"):
+            graphs[-1].two_way = _is_two_way(values) is not False  # So says GML of a graph that says nothing.
             graphs.append(Declarations())
         elif (parents, key) == (["graph"], "node"):
             graphs[-1].vertices.append((line, values.get("id"), values.get("label", values.get("name"))))
         elif (parents, key) == (["graph"], "edge"):
-            graphs[-1].edges.append((line, values.get("source"), values.get("target")))
+            graphs[-1].edges.append((line, values.get("source"), values.get("target"), _is_two_way(values)))
     return graphs[source.choose_graph(len(graphs) - 1)].rows(source)
+
+
+def _is_two_way(values: dict[str, Vertex]) -> bool | None:
+    return str(values["directed"]).lower() in ("0", "false") if "directed" in values else None
 
 
 def _lists(source: Source) -> Iterator[tuple[list[str], _List]]:

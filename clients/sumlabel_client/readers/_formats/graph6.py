@@ -21,6 +21,7 @@ def read(source: Source) -> Iterator[Row]:
         graph = _decode(code)
     except BadLine as cause:
         raise source.error(cause, line) from None
+    source.two_way = True
     for vertex in graph:
         yield vertex, []
     for tail, head in graph.edges():

@@ -13,6 +13,7 @@ def read(source: Source) -> Iterator[Row]:
     banner = next((line.split() for line in preamble if "matrixmarket" in line), [])
     lines = (cells for line in source if (cells := line.split()) and cells[0][0] not in "%#")
     is_dense = "array" in banner
+    source.two_way = not {"symmetric", "skew-symmetric", "hermitian"}.isdisjoint(banner)
     try:
         height, width, *declared = _size(next(lines, []), is_dense)
     except BadLine as cause:
@@ -63,7 +64,7 @@ def _dense(
     source: Source, lines: Iterator[list[str]], height: int, width: int, banner: list[str]
 ) -> Iterator[tuple[int, int]]:
     """Entries run down each column in turn, and a symmetric matrix has only its lower triangle."""
-    below = 1 if "skew-symmetric" in banner else 0 if {"symmetric", "hermitian"} & set(banner) else None
+    below = 1 if "skew-symmetric" in banner else 0 if source.two_way else None
     size_line, found = source.line, 0
     tops = [1 if below is None else column + below for column in range(1, width + 1)]
     places = ((row, column) for column, top in enumerate(tops, 1) for row in range(top, height + 1))

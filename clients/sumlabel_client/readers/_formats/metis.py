@@ -35,6 +35,7 @@ def read(source: Source) -> Iterator[Row]:
     except BadLine as cause:
         raise source.error(f"{cause}; --format names another format") from None
     counts_line, vertex, mentions = source.line, 0, 0
+    source.two_way = True
     yield from ((number, []) for number in range(1, counts.vertices + 1))
     for line in source:
         if _is_comment(line) or (vertex >= counts.vertices and not line.strip()):

@@ -10,11 +10,11 @@ from sumlabel_client.readers._source import Source
 
 
 def read(source: Source) -> Iterator[Row]:
-    nodes, links = _find_graph(source)
-    graph = Declarations()
+    nodes, links, two_way = _find_graph(source)
+    graph = Declarations(two_way=two_way)
     for number, link in enumerate(links, 1):
-        graph.edges.append((f"link {number}", *_ends(link)))
-    by_position = _link_by_position(nodes, [end for _, *ends in graph.edges for end in ends])
+        graph.edges.append((f"link {number}", *_ends(link), _is_two_way(_unwrapped(link))))
+    by_position = _link_by_position(nodes, [end for edge in graph.edges for end in edge[1:3]])
     if by_position:
         source.note("the links were read as positions in the list of nodes, from 0")
     for position, node in enumerate(nodes):
@@ -33,6 +33,13 @@ def _ends(link: object) -> tuple[Any, Any]:
     link = _unwrapped(link)
     # Once D3 has laid a graph out, each link holds its nodes themselves.
     return _key(field(link, "source", "from")), _key(field(link, "target", "to"))
+
+
+def _is_two_way(item: object) -> bool | None:
+    """What a graph or a link says of its direction, in the words of NetworkX, JSON Graph or Graphology."""
+    if isinstance(directed := field(item, "directed"), bool):
+        return not directed
+    return field(item, "undirected") is True or field(field(item, "options"), "type") == "undirected" or None
 
 
 def _unwrapped(item: object) -> object:
@@ -54,11 +61,11 @@ def _link_by_position(nodes: list[Any], ends: list[Any]) -> bool:
 
 def read_zigbee2mqtt(source: Source) -> Iterator[Row]:
     """A network map of type `raw`, bare or in its envelope. A device goes by its IEEE address, which lasts."""
-    nodes, links = _find_graph(source)
+    nodes, links, _ = _find_graph(source)
     return Declarations(
         [(f"node {number}", field(node, "ieeeaddr"), None) for number, node in enumerate(nodes, 1)],
         [
-            (f"link {number}", _device(link, "source"), _device(link, "target"))
+            (f"link {number}", _device(link, "source"), _device(link, "target"), None)
             for number, link in enumerate(links, 1)
         ],
     ).rows(source)
@@ -68,15 +75,16 @@ def _device(link: object, role: str) -> object:
     return field(field(link, role), "ieeeaddr") or field(link, f"{role}ieeeaddr")
 
 
-def _find_graph(source: Source) -> tuple[list[Any], list[Any]]:
-    """Return the nodes and the links of the outermost object that has links, however it is wrapped."""
-    candidates = [document := parse_document(source)]
-    for item in candidates:
+def _find_graph(source: Source) -> tuple[list[Any], list[Any], bool]:
+    """Find the outermost object that has links. Return its nodes, its links, and whether they run both ways."""
+    candidates = [(document := parse_document(source), False)]
+    for item, outer in candidates:
+        two_way = outer if (own := _is_two_way(item)) is None else own
         nodes, links = field(item, "nodes", "vertices"), field(item, "links", "edges")
         if isinstance(links, list) and isinstance(nodes, list | None):
-            return nodes or [], links
+            return nodes or [], links, two_way
         if isinstance(item, dict):
-            candidates.extend(item.values())
+            candidates.extend((inner, two_way) for inner in item.values())
     cause = 'the JSON has no lists of "nodes" and "links" (or "edges")'
     hint = "; for a list of arrivals, pipe it through `jq -c '.[]'`" if isinstance(document, list) else ""
     raise source.error(cause + hint, line=0)

@@ -25,7 +25,8 @@ class _Network:
     first_mode: int
     """How many vertices are of the first kind in a two-mode network, and else 0."""
     labels: dict[int, Vertex] = field(default_factory=dict)
-    rows: list[tuple[int, list[int]]] = field(default_factory=list)
+    rows: list[tuple[int, list[int], bool]] = field(default_factory=list)
+    """Each with whether its edges run both ways."""
     matrix_cells: int = 0
 
     @property
@@ -40,7 +41,7 @@ def read(source: Source) -> Iterator[Row]:
     labels = [network.labels.get(number, number) for number in numbers]
     names: list[Vertex] = labels if network.labels and are_usable_names(source, [*labels]) else [*numbers]
     yield from ((name, []) for name in names)
-    for tail, heads in network.rows:
+    for tail, heads, source.two_way in network.rows:
         yield names[tail - 1], [names[head - 1] for head in heads]
 
 
@@ -94,7 +95,7 @@ def _add_line(networks: list[_Network], section: str, line: str, cells: list[str
     elif section == "*matrix":
         _add_matrix_cells(network, cells)
     else:
-        _add_edges(network, cells, is_list=section.endswith("list"))
+        _add_edges(network, cells, section)
 
 
 def _add_label(network: _Network, line: str) -> None:
@@ -108,7 +109,8 @@ def _add_label(network: _Network, line: str) -> None:
         network.labels[number] = vertex_id(label)
 
 
-def _add_edges(network: _Network, cells: list[str], is_list: bool) -> None:
+def _add_edges(network: _Network, cells: list[str], section: str) -> None:
+    is_list, two_way = section.endswith("list"), section.startswith("*edges")
     # In a network of several relations, a line can begin with the number of its own, as in `2: 1 5`.
     ends = cells[1:] if cells[0].endswith(":") else cells
     if len(ends) < (1 if is_list else 2):
@@ -116,7 +118,9 @@ def _add_edges(network: _Network, cells: list[str], is_list: bool) -> None:
     # A list gives an edge the weight -1 by a sign on its neighbour.
     heads = [cell.removeprefix("-") for cell in ends[1:]] if is_list else ends[1:2]
     count = network.count
-    network.rows.append((vertex_number(ends[0], count), [vertex_number(head, count) for head in heads]))
+    network.rows.append(
+        (vertex_number(ends[0], count), [vertex_number(head, count) for head in heads], two_way)
+    )
 
 
 def _add_matrix_cells(network: _Network, cells: list[str]) -> None:
@@ -127,7 +131,9 @@ def _add_matrix_cells(network: _Network, cells: list[str]) -> None:
         places = [place for place, cell in enumerate(cells, start) if float(cell) and place < height * width]
     except ValueError:
         raise BadLine(f"a matrix holds numbers, not {quote(' '.join(cells))}") from None
-    network.rows += [(place // width + 1, [network.first_mode + place % width + 1]) for place in places]
+    network.rows += [
+        (place // width + 1, [network.first_mode + place % width + 1], False) for place in places
+    ]
 
 
 def _check_matrix(source: Source, networks: list[_Network], section: str) -> None:

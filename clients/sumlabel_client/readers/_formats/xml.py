@@ -12,15 +12,19 @@ from sumlabel_client.readers._source import Source
 
 class Element(NamedTuple):
     line: int
-    parent: str
+    parent: "Element | None"
     tag: str
     attributes: dict[str, str]
 
-    def declare_in(self, graph: Declarations) -> None:
+    @property
+    def path(self) -> tuple[str, str]:
+        return self.parent.tag if self.parent else "", self.tag
+
+    def declare_in(self, graph: Declarations, two_way: bool | None) -> None:
         if self.tag == "node":
             graph.vertices.append((self.line, self._id("id"), None))
         else:
-            graph.edges.append((self.line, self._id("source"), self._id("target")))
+            graph.edges.append((self.line, self._id("source"), self._id("target"), two_way))
 
     def _id(self, attribute: str) -> Vertex | None:
         return typed(self.attributes[attribute]) if attribute in self.attributes else None
@@ -31,17 +35,17 @@ def elements(source: Source, root: str) -> Iterator[Element]:
     before = len(source.skip_to_content())
     parser = expat.ParserCreate()
     found: list[Element] = []
-    open_tags = [""]
+    around: list[Element | None] = [None]
 
     def start(name: str, attributes: dict[str, str]) -> None:
         tag, line = name.rpartition(":")[2].lower(), before + parser.CurrentLineNumber
-        if open_tags == [""] and tag != root:
+        if around[-1] is None and tag != root:
             raise source.error(f"the XML holds <{name}>, not <{root}>; --format names another format", line)
-        found.append(Element(line, open_tags[-1], tag, attributes))
-        open_tags.append(tag)
+        found.append(Element(line, around[-1], tag, attributes))
+        around.append(found[-1])
 
     parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _name: open_tags.pop()
+    parser.EndElementHandler = lambda _name: around.pop()
     try:
         for line in source:
             parser.Parse(f"{line.lstrip() if source.line == before + 1 else line}\n", False)
@@ -58,10 +62,11 @@ def read_graphml(source: Source) -> Iterator[Row]:
     """The graphs nested in a node, such as yEd's groups, are part of the graph around them."""
     graphs: list[Declarations] = []
     for element in elements(source, root="graphml"):
-        if (element.parent, element.tag) == ("graphml", "graph"):
+        if element.path == ("graphml", "graph"):
             graphs.append(Declarations())
-        elif graphs and element.parent == "graph" and element.tag in ("node", "edge"):
-            element.declare_in(graphs[-1])
+        elif graphs and element.parent and element.path in (("graph", "node"), ("graph", "edge")):
+            word = element.attributes.get("directed") or element.parent.attributes.get("edgedefault", "")
+            element.declare_in(graphs[-1], word.lower() in ("false", "0", "undirected"))
         elif element.tag == "hyperedge":
             source.reject("a hyperedge has no place in a graph", element.line)
     return graphs[source.choose_graph(len(graphs))].rows(source)
@@ -71,6 +76,9 @@ def read_gexf(source: Source) -> Iterator[Row]:
     """Any version. A dynamic graph is read as everything that it ever holds."""
     graph = Declarations()
     for element in elements(source, root="gexf"):
-        if (element.parent, element.tag) in (("nodes", "node"), ("edges", "edge")):
-            element.declare_in(graph)
+        if element.tag == "graph":
+            graph.two_way = element.attributes.get("defaultedgetype", "").lower() != "directed"
+        elif element.path in (("nodes", "node"), ("edges", "edge")):
+            kind = element.attributes.get("type", "").lower()
+            element.declare_in(graph, {"directed": False, "undirected": True, "mutual": True}.get(kind))
     return graph.rows(source)

@@ -9,7 +9,7 @@ from sumlabel_client.readers._options import ReadOptions
 from sumlabel_client.readers._source import Source
 from sumlabel_client.readers._tables.cells import PATIENCE, SPACES
 from sumlabel_client.readers._tables.columns import ADJACENCY_OR_WEIGHTS, could_be_neighbour
-from sumlabel_client.readers._tables.layout import Layout, take_layout
+from sumlabel_client.readers._tables.layout import TWO_WAY, Layout, take_layout
 
 
 def read(source: Source) -> Iterator[Row]:
@@ -42,6 +42,8 @@ def _edges(source: Source, layout: Layout) -> Iterator[Row]:
                 _check_width(source, layout, cells)
             if not (cells[tail] and cells[head]):
                 raise BadLine(f"column {(head if cells[tail] else tail) + 1} is empty")
+            if layout.direction is not None:
+                source.two_way = "".join(cells[layout.direction :][:1]).lower() in TWO_WAY
             yield vertex_id(cells[tail]), [vertex_id(cells[head])]
         except BadLine as cause:
             source.reject(cause)

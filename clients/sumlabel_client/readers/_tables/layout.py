@@ -11,6 +11,8 @@ from sumlabel_client.readers._tables.cells import COMMENT_MARKS, SPACES, Dialect
 from sumlabel_client.readers._tables.sample import Sample, names_ends, take_sample
 
 _KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b")
+_UNDIRECTED = re.compile(r"\s*(%\s*(sym|bip)|[#%]+\s*undirected)\b", re.IGNORECASE)
+TWO_WAY = ("undirected", "mutual", "--", "<->")
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Layout:
     is_settled: bool
     """Whether the user or the file said which columns are the edge, so that no other can be a neighbour."""
     is_bipartite: bool
+    direction: int | None
+    """The column that says which edges run both ways, as Gephi's Type does."""
 
 
 def take_layout(source: Source) -> Layout:
@@ -44,7 +48,13 @@ def take_layout(source: Source) -> Layout:
     if header:
         source.skip_through(sample.first_line)
     dialect = _settle_comments(source, sample, rows, width, has_header=bool(header))
-    return Layout(dialect, ends, header, width, is_settled, bool(konect and konect[1] == "bip"))
+    source.two_way = any(map(_UNDIRECTED.match, sample.comments))
+    words = {*TWO_WAY, "directed", "->"}
+    direction = next(
+        (at for at, cell in enumerate(rows[0] if rows else ()) if cell.lower() in words and at not in ends),
+        None,
+    )
+    return Layout(dialect, ends, header, width, is_settled, bool(konect and konect[1] == "bip"), direction)
 
 
 def _commented_header(source: Source, sample: Sample) -> list[str] | None:

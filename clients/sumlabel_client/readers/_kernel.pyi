@@ -1,0 +1,25 @@
+from collections import deque
+from collections.abc import Iterator
+
+from sumlabel import Vertex
+
+def take_plain_edges(
+    lines: deque[str],
+    separator: str,
+    width: int,
+    columns: tuple[int, int, int],
+    marks: str,
+    name: Vertex | None,
+) -> tuple[list[Vertex], list[str]]: ...
+
+class SimpleGraph:
+    vertices: list[Vertex]
+    positions: dict[Vertex, int]
+    size: int
+    self_loops: int
+    repeats: int
+    reverses: int
+    def add(self, vertex: Vertex, heads: list[Vertex], two_way: bool) -> list[Vertex]: ...
+    def add_edges(self, ends: list[Vertex], two_way: bool) -> None: ...
+    def arrivals(self) -> Iterator[tuple[Vertex, list[Vertex]]]: ...
+    def edges(self, directed: bool = False) -> Iterator[tuple[Vertex, Vertex]]: ...
