@@ -67,7 +67,7 @@ def test_no_vertex_or_sum_hides_another(graph):
 
 def test_without_matplotlib_the_message_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    assert "pip install 'sumlabel[plot]'" in refusal("draw", "-", "-o", tmp_path / "a.svg", input=SQUARE)
+    assert "sumlabel[plot]. To add it: " in refusal("draw", "-", "-o", tmp_path / "a.svg", input=SQUARE)
 
 
 def test_what_cannot_be_drawn_is_refused(tmp_path):

@@ -8,6 +8,7 @@ from typing import Literal
 
 from sumlabel import SumlabelError
 from sumlabel.toolbox import LabelledGraph
+from sumlabel_host.extras import needs_extra
 
 MOST_VERTICES, MOST_EDGES = 40, 100
 """In a graph beyond either, the labels and sums would hide one another."""
@@ -38,7 +39,7 @@ def require_matplotlib() -> None:
     try:
         import_module("matplotlib.figure")
     except ImportError as error:
-        raise NoMatplotlib(f"drawing needs matplotlib ({error}): pip install 'sumlabel[plot]'") from None
+        raise NoMatplotlib(needs_extra(f"{error}: drawing", "plot")) from None
 
 
 def draw(labelled: LabelledGraph, format: str) -> Picture:

@@ -2,7 +2,8 @@
 
 from importlib.util import find_spec
 
+from sumlabel_host.extras import needs_extra
 from sumlabeld.errors import BadConfig
 
 if find_spec("nats") is None:
-    raise BadConfig("the setting nats needs the extra `cluster`: install sumlabel again with [cluster]")
+    raise BadConfig(needs_extra("the setting nats", "cluster"))
