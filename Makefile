@@ -6,7 +6,7 @@ FUZZ_SECONDS ?= 600
 RELEASE := 0530bebd47cc3288ede428c26ed1fa934fe80e1f
 RELEASE_VENV := build/release-$(RELEASE)
 
-.PHONY: demo demo-cluster test test-install test-release test-long lint fuzz bench clean
+.PHONY: demo demo-cluster test test-install test-release test-systemd test-long wheel lint fuzz bench clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
@@ -18,16 +18,26 @@ demo-cluster: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n 4 --dist worksteal $(PYTEST_FLAGS)
 
-# Builds a wheel, an sdist and an install from git, and runs the daemon from each.
-test-install: .venv/installed
+# Installs a wheel, an sdist, and from git with pip, pipx and uv, and runs the daemon from each.
+test-install: .venv/extra-installers
 	$(BIN)/pytest -m long tests/test_install.py $(PYTEST_FLAGS)
 
 # The release's clients against today's daemon. SUMLABEL_RELEASED may name an environment that has the release.
 test-release: .venv/installed $(if $(SUMLABEL_RELEASED),,$(RELEASE_VENV)/installed)
 	SUMLABEL_RELEASED=$(or $(SUMLABEL_RELEASED),$(RELEASE_VENV)) $(BIN)/pytest -m long -n 2 tests/release $(PYTEST_FLAGS)
 
+# Follows docs/operations.md under a real systemd. It takes root, debootstrap and qemu-system-x86.
+test-systemd: .venv/installed wheel build/debian/vmlinuz
+	$(BIN)/pytest -m long -x tests/systemd $(PYTEST_FLAGS)
+
 test-long: .venv/installed
-	$(BIN)/pytest -m long -n auto --maxprocesses 4 --ignore tests/test_install.py --ignore tests/release $(PYTEST_FLAGS)
+	$(BIN)/pytest -m long -n auto --maxprocesses 4 --ignore tests/test_install.py --ignore tests/release --ignore tests/systemd $(PYTEST_FLAGS)
+
+# A manylinux wheel in dist/, for this processor and this minor version of Python. Installing it takes no compiler.
+wheel: build/wheel-tools/installed
+	rm -rf build/wheel dist/*manylinux*.whl
+	$(<D)/bin/pyproject-build --outdir build/wheel
+	PATH="$(CURDIR)/$(<D)/bin:$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -56,6 +66,14 @@ clean:
 .venv/extra-%: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@
+
+build/wheel-tools/installed:
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check build auditwheel patchelf
+	@touch $@
+
+build/debian/vmlinuz: tests/systemd/debian.sh
+	sh $< $(@D)
 
 $(RELEASE_VENV)/installed:
 	@git cat-file -e $(RELEASE) || { echo "This clone lacks the release, commit $(RELEASE): try git fetch --unshallow" >&2; exit 1; }
