@@ -19,7 +19,7 @@ from sumlabel.errors import (
 )
 from sumlabel.graph import SumGraph
 from sumlabel.labelling import Labelling, Stats
-from sumlabel.results import Added, AddedMany, Changed, ItemError
+from sumlabel.results import Added, AddedMany, Changed, ChangedMany, ItemError, VertexPage
 
 __all__ = [
     "Added",
@@ -27,6 +27,7 @@ __all__ = [
     "BadRequest",
     "Change",
     "Changed",
+    "ChangedMany",
     "Conflict",
     "Continuation",
     "Full",
@@ -42,4 +43,5 @@ __all__ = [
     "UnknownNeighbour",
     "UnknownVertex",
     "Vertex",
+    "VertexPage",
 ]

@@ -23,7 +23,7 @@ class Change(msgspec.Struct, omit_defaults=True, gc=False):
     """How many edges the graph has afterwards. Edges can share an isolate, so the isolates do not tell."""
     retired: list[Vertex] = []
     """The vertices that lose their label."""
-    dropped: list[int] = []
+    dropped: Sequence[int] = []
     """The isolates that go."""
     switch: Continuation | None = None
     """Set in the one change that ends the search. Its labels above 4 * floor, and all later ones, come from this."""
@@ -36,3 +36,5 @@ class Change(msgspec.Struct, omit_defaults=True, gc=False):
     epoch: int = 0
     """A random number for the daemon's run that wrote the change. A run writes each seq once, so two logs
     that agree on the epoch of one change agree on everything up to it."""
+    edit_work: int = 0
+    """What the change's edit has cost the search, which counts against its budget."""

@@ -3,11 +3,55 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sumlabel._kernel.decode import pairs_with_sum
+import msgspec
+
+from sumlabel._kernel.decode import edges_with, searched_edges
 from sumlabel.change import Change, Vertex
 from sumlabel.labelling import Labelling
 
 Edge = tuple[Vertex, Vertex]
+
+
+class Event(msgspec.Struct, frozen=True):
+    """A change in the user's words. A vertex that only gets a new label is not in it."""
+
+    seq: int
+    added: list[Vertex]
+    removed: list[Vertex]
+    linked: list[Edge]
+    """The edges that came, also those of the added vertices."""
+    unlinked: list[Edge]
+    """The edges that went, also those of the removed vertices."""
+
+
+class Comparison:
+    """Make it before the labelling applies the change, and ask for the `event` afterwards.
+
+    An edge can come or go only with its isolate or, where sums are shared, with a searched label of one of its ends.
+    That is a pass over the searched labels for each of those and their sums, and else constant time for an edge.
+    """
+
+    def __init__(self, labelling: Labelling, change: Change) -> None:
+        self._labelling, self._change = labelling, change
+        self._before = self._edges(change.retired, change.dropped)
+
+    def event(self) -> Event:
+        change, before = self._change, self._before
+        after = self._edges(change.vertices, change.isolates)
+        if before and after:
+            kept = set(map(frozenset, before)) & set(map(frozenset, after))
+            before, after = (
+                [edge for edge in edges if frozenset(edge) not in kept] for edges in (before, after)
+            )
+        relabelled = set(change.retired).intersection(change.vertices) if change.retired else set()
+        added = [vertex for vertex in change.vertices if vertex not in relabelled]
+        removed = [vertex for vertex in change.retired if vertex not in relabelled]
+        return Event(change.seq, added, removed, after, before)
+
+    def _edges(self, vertices: list[Vertex], isolates: Sequence[int]) -> list[Edge]:
+        edges = edges_with(self._labelling._labels, isolates)
+        searched = searched_edges(self._labelling._labels, vertices)
+        return [*dict.fromkeys(edges + searched)] if searched else edges
 
 
 class Difference(NamedTuple):
@@ -20,50 +64,18 @@ class Difference(NamedTuple):
 
 
 def apply_and_compare(labelling: Labelling, change: Change) -> Difference:
-    """Apply a change, and say how the graph differs from what it was. A new label alone is no difference.
-
-    An edge can come or go only with its isolate or with the label of one of its ends, so only those are decoded.
-    That is a pass over the labels for each retired or searched label and for each isolate of the search,
-    and constant time for an isolate of the continuation.
-    """
-    before = _edges_at(labelling, change.retired, change.dropped)
+    """Apply a change, and say how the graph differs from what it was."""
+    comparison = Comparison(labelling, change)
     labelling.apply(change)
-    # An edge of a searched label may share an isolate that was there, so the new isolates do not tell them all.
-    after = _edges_at(labelling, _searched(labelling, change), change.isolates)
-
-    retired = set(change.retired)
-    arrivals: dict[Vertex, list[Vertex]] = {v: [] for v in change.vertices if v not in retired}
+    event = comparison.event()
+    arrivals: dict[Vertex, list[Vertex]] = {vertex: [] for vertex in event.added}
     place = {vertex: at for at, vertex in enumerate(arrivals)}
     added_edges = []
-    for edge in (edge for ends, edge in after.items() if ends not in before):
+    for edge in event.linked:
         earlier, later = sorted(edge, key=lambda vertex: place.get(vertex, -1))
         if later in arrivals:
             arrivals[later].append(earlier)
         else:
             added_edges.append(edge)
-    return Difference(
-        removed=[vertex for vertex in change.retired if vertex not in labelling],
-        removed_edges=[
-            (u, v)
-            for ends, (u, v) in before.items()
-            if ends not in after and u in labelling and v in labelling
-        ],
-        arrivals=list(arrivals.items()),
-        added_edges=added_edges,
-    )
-
-
-def _searched(labelling: Labelling, change: Change) -> list[Vertex]:
-    if labelling.continuation is None:
-        return change.vertices
-    floor = 4 * labelling.continuation.floor
-    return [vertex for vertex, label in zip(change.vertices, change.labels, strict=True) if label < floor]
-
-
-def _edges_at(
-    labelling: Labelling, vertices: list[Vertex], isolates: Sequence[int]
-) -> dict[frozenset[Vertex], Edge]:
-    """The edges of these vertices and with these isolates, by their ends."""
-    edges = [edge for isolate in isolates for edge in pairs_with_sum(labelling._labels, isolate)]
-    edges += [(other, vertex) for vertex in vertices for other in labelling.neighbours(vertex)]
-    return {frozenset(edge): edge for edge in edges}
+    removed_edges = [(u, v) for u, v in event.unlinked if u in labelling and v in labelling]
+    return Difference(event.removed, removed_edges, list(arrivals.items()), added_edges)

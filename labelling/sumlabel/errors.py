@@ -37,7 +37,7 @@ class UnknownNeighbour(Refusal, LookupError):
 
 
 class UnknownLabel(Refusal, LookupError):
-    """No vertex has the label: it was never issued, or is retired."""
+    """No vertex has the label: it was never issued, is retired, or is in another lap."""
 
     code = "unknown_label"
 

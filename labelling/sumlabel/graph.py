@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from sumlabel import orders
 from sumlabel.change import Change, Vertex
 from sumlabel.errors import BadRequest, Refusal
-from sumlabel.ids import canonical, show
+from sumlabel.ids import as_pairs, canonical, show
 from sumlabel.image import restore
 from sumlabel.labeller import Batch, Labeller
 from sumlabel.labelling import Labelling
-from sumlabel.results import Added, AddedMany, Changed
+from sumlabel.results import Added, AddedMany, Changed, ChangedMany
 from sumlabel.settings import (
     DEFAULT_CAPACITY,
     DEFAULT_SEARCH_LIMIT,
@@ -39,6 +39,7 @@ class SumGraph(Labelling):
     True
 
     A write that is refused raises a Refusal and changes nothing. Write from one thread at a time.
+    A write that adds takes `unknown_neighbours` for that call alone.
     """
 
     def __init__(
@@ -83,31 +84,86 @@ class SumGraph(Labelling):
             raise errors[0].exception()
         return labelled
 
-    def add(self, vertex: Vertex, neighbours: Iterable[Vertex] = ()) -> Added:
+    def add(
+        self,
+        vertex: Vertex,
+        neighbours: Iterable[Vertex] = (),
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+    ) -> Added:
         """Add a vertex with its edges to earlier ones."""
-        return self._write(self._labeller.add, vertex, _listed(neighbours))
+        return self._write_one(self._labeller.add, vertex, _listed(neighbours), unknown_neighbours)
 
-    def add_many(self, arrivals: Iterable[tuple[Vertex, Iterable[Vertex]]]) -> AddedMany:
-        """Add vertices in order. One that is refused is listed in `errors` and does not stop the others."""
-        batch = Batch(list(map(_drawn, arrivals)))
-        while not batch.done:
-            self._write(self._labeller.add_some, batch)
-        return AddedMany(self.seq, batch.labels, batch.errors)
-
-    def add_edge(self, u: Vertex, v: Vertex) -> Changed:
+    def add_edge(
+        self, u: Vertex, v: Vertex, *, unknown_neighbours: UnknownNeighbours | None = None
+    ) -> Changed:
         """Add an edge. One endpoint may get a new label."""
-        return self._write(self._labeller.add_edge, u, v)
+        return self._write_one(self._labeller.add_edge, u, v, unknown_neighbours)
+
+    def set_neighbours(
+        self,
+        vertex: Vertex,
+        neighbours: Iterable[Vertex],
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+    ) -> Changed:
+        """Give a vertex these neighbours and no others, in one change. It may be added, or get a new label."""
+        return self._write(self._labeller.set_neighbours, vertex, _listed(neighbours), unknown_neighbours)
 
     def remove_edge(self, u: Vertex, v: Vertex) -> Changed:
         """Remove an edge, if it is there. One endpoint may get a new label."""
         return self._write(self._labeller.remove_edge, u, v)
 
     def remove(self, vertex: Vertex) -> Changed:
-        """Remove a vertex with its edges, if it is there. Its label is never issued again."""
+        """Remove a vertex with its edges, if it is there."""
         return self._write(self._labeller.remove, vertex)
+
+    def add_many(
+        self,
+        arrivals: Iterable[tuple[Vertex, Iterable[Vertex]]],
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+    ) -> AddedMany:
+        """Add vertices in order. One that is refused is listed in `errors` and does not stop the others."""
+        return cast(
+            AddedMany, self._write_all(Batch(list(map(_drawn, arrivals)), "add_many", unknown_neighbours))
+        )
+
+    def add_edges(
+        self, edges: Iterable[Sequence[Vertex]], *, unknown_neighbours: UnknownNeighbours | None = None
+    ) -> ChangedMany:
+        """Add edges in order, from pairs, an array or a DataFrame. One that is refused does not stop the others."""
+        return cast(
+            ChangedMany, self._write_all(Batch(_listed_edges(edges), "add_edges", unknown_neighbours))
+        )
+
+    def remove_edges(self, edges: Iterable[Sequence[Vertex]]) -> ChangedMany:
+        """Remove those of these edges that are there."""
+        return cast(ChangedMany, self._write_all(Batch(_listed_edges(edges), "remove_edges")))
+
+    def remove_many(self, vertices: Iterable[Vertex]) -> ChangedMany:
+        """Remove those of these vertices that are there, with their edges."""
+        if (
+            isinstance(vertices, str | bytes)
+            or hasattr(vertices, "columns")
+            or not isinstance(vertices, Iterable)
+        ):
+            raise BadRequest(f"the vertices must be a list, not {show(vertices)}")
+        return cast(ChangedMany, self._write_all(Batch(list(vertices), "remove_many")))
 
     def apply(self, change: Change) -> None:
         raise TypeError("a SumGraph chooses its own labels: apply changes to a Labelling")
+
+    def _write_all(self, batch: Batch) -> AddedMany | ChangedMany:
+        while not batch.done:
+            self._write(self._labeller.write_some, batch)
+        return batch.result(self.seq)
+
+    def _write_one(
+        self, write: Callable[..., T], first: object, second: object, rule: UnknownNeighbours | None
+    ) -> T:
+        plain = self._write(self._labeller.write_plain, [(write.__name__, first, second)], rule)
+        return cast(T, plain[0]) if plain else self._write(write, first, second, rule)
 
     def _write(self, write: Callable[..., T], *arguments: object) -> T:
         try:
@@ -125,6 +181,17 @@ class SumGraph(Labelling):
 
 def _listed(neighbours: Any) -> object:
     return list(neighbours) if isinstance(neighbours, Iterator | dict) else neighbours
+
+
+def _listed_edges(edges: object) -> list[Any]:
+    pairs = as_pairs(edges)
+    if hasattr(pairs, "dtype"):
+        return list(zip(*pairs.T.tolist(), strict=True))
+    return [edge if type(edge) is tuple or not _is_collection(edge) else tuple(edge) for edge in pairs]
+
+
+def _is_collection(value: object) -> bool:
+    return type(value) is list or (isinstance(value, Iterable) and not isinstance(value, str | bytes | dict))
 
 
 def _drawn(arrival: Any) -> object:

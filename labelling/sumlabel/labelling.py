@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
+from sumlabel._kernel import applying
 from sumlabel._kernel.decode import decode
 from sumlabel._kernel.queries import Queries
 from sumlabel.change import Change, Vertex
@@ -16,8 +17,8 @@ from sumlabel.errors import BadRequest, InvalidLabelling
 if TYPE_CHECKING:
     import networkx
 
-SLOTS_A_STEP = 1 << 16
-"""How much of a pass over the labels is done at once, which takes about a millisecond."""
+_PART = 1 << 14
+"""How many vertices or edges are made into Python objects at once."""
 
 
 class Stats(msgspec.Struct, frozen=True):
@@ -45,6 +46,7 @@ class Labelling(Queries):
         self._seq = 0
         self._epoch = 0
         self._edge_count = 0
+        self._edit_work = 0
         self._switch_seq: int | None = None
 
     @property
@@ -63,7 +65,7 @@ class Labelling(Queries):
         return self._labels.continuation
 
     def __len__(self) -> int:
-        return self._labels.vertex_count
+        return len(self._labels.ids)
 
     def __iter__(self) -> Iterator[Vertex]:
         return (vertex for vertex, _ in self.labels())
@@ -78,7 +80,7 @@ class Labelling(Queries):
         from sumlabel.image import Image, restore
 
         image = Image(self)
-        return restore, (image.outline, list(image.holders(SLOTS_A_STEP)), [image.isolates.tolist()])
+        return restore, (image.outline, list(image.holders()), list(image.isolates()), list(image.laps()))
 
     def stats(self) -> Stats:
         return Stats(
@@ -92,35 +94,26 @@ class Labelling(Queries):
         )
 
     def labels(self) -> Iterator[tuple[Vertex, int]]:
-        """Each vertex with its label, in the order in which the labels were issued."""
-        labels = self._labels
-        for start in range(0, labels.slot_count, SLOTS_A_STEP):
-            stop = start + SLOTS_A_STEP
-            for vertex, label in zip(
-                labels.ids.holders(start, stop), labels.labels(start, stop), strict=True
-            ):
-                if vertex is not None:
-                    yield vertex, label
+        """Each vertex with its label. Within the first lap, that is in the order in which the labels were issued."""
+        labels, start = self._labels, 0
+        while slots := labels.live_slots(start, _PART):
+            yield from zip(labels.ids.vertices_at(slots), labels.labels(slots), strict=True)
+            start = slots[-1] + 1
 
     def isolates(self) -> list[int]:
         """The isolates, from the smallest up."""
         return sorted(self._labels.isolates)
 
-    def _neighbours_in_steps(self, vertex: Vertex) -> Iterator[list[Vertex]]:
-        label = self.label(vertex)
-        for start in range(0, self._labels.slot_count, SLOTS_A_STEP):
-            yield self._labels.neighbours(label, start, start + SLOTS_A_STEP)
-
     def edges(self) -> Iterator[tuple[Vertex, Vertex]]:
-        """Each edge once, with the vertex that was labelled earlier first, ordered by the later one."""
+        """Each edge once, with the vertex that is earlier in `labels` first, ordered by the later one."""
         import numpy
 
-        holders = self._labels.ids.holders(0, self._labels.slot_count)
+        ids = self._labels.ids.copy_slots()
         ends = numpy.frombuffer(decode(self._labels)[0], numpy.uint32).reshape(-1, 2)
         ends = ends[numpy.argsort(ends[:, 0].astype(numpy.uint64) << 32 | ends[:, 1])]
-        for start in range(0, len(ends), SLOTS_A_STEP):
-            for later, earlier in ends[start : start + SLOTS_A_STEP].tolist():
-                yield holders[earlier], holders[later]
+        for start in range(0, len(ends), _PART):
+            later, earlier = ends[start : start + _PART].T.tolist()
+            yield from zip(ids.vertices_at(earlier), ids.vertices_at(later), strict=True)
 
     def arrivals(self) -> Iterator[tuple[Vertex, list[Vertex]]]:
         """The graph as a stream: each vertex with its neighbours among the earlier ones."""
@@ -158,20 +151,37 @@ class Labelling(Queries):
         A change that does not fit raises InvalidLabelling, perhaps half applied: discard the labelling then.
         """
         if change.seq != self._seq + 1:
-            raise InvalidLabelling(f"change {change.seq} cannot follow change {self._seq}")
+            raise self._misfit(change)
         try:
-            self._labels.apply(change)
+            applying.apply(self._labels, change)
         except (BadRequest, OverflowError) as error:
-            raise InvalidLabelling(f"change {change.seq} is malformed: {error}") from None
+            raise self._misfit(change, error) from None
+        self._reach(change)
+
+    def _apply_in_steps(self, change: Change) -> Iterator[None]:
+        if change.seq != self._seq + 1:
+            raise self._misfit(change)
+        try:
+            yield from applying.apply_in_steps(self._labels, change)
+        except (BadRequest, OverflowError) as error:
+            raise self._misfit(change, error) from None
+        self._reach(change)
+
+    def _misfit(self, change: Change, error: Exception | None = None) -> InvalidLabelling:
+        reason = f"cannot follow change {self._seq}" if error is None else f"is malformed: {error}"
+        return InvalidLabelling(f"change {change.seq} {reason}")
+
+    def _reach(self, change: Change) -> None:
         if change.switch is not None:
             self._switch_seq = change.seq
         self._edge_count = change.edges
+        self._edit_work += change.edit_work
         self._seq, self._epoch = change.seq, change.epoch
 
     def _become(self, other: Labelling) -> None:
         """Take over the state of `other`, so that whoever holds this object sees it."""
         self._labels, self._edge_count, self._switch_seq = other._labels, other._edge_count, other._switch_seq
-        self._seq, self._epoch = other._seq, other._epoch
+        self._seq, self._epoch, self._edit_work = other._seq, other._epoch, other._edit_work
 
     @staticmethod
     def from_labels(
@@ -181,7 +191,7 @@ class Labelling(Queries):
     ) -> Labelling:
         """Rebuild a labelling from what `labels`, `isolates` and `continuation` gave.
 
-        Without the continuation the answers are the same, but decoding takes quadratic time.
+        Without the continuation the answers are the same, but decoding takes quadratic time. Every lap is 0.
         """
         labelling = Labelling()
         tables = labelling._labels

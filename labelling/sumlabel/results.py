@@ -1,13 +1,16 @@
 """What a write returns, from a SumGraph and from a daemon alike."""
 
+from typing import NamedTuple
+
 import msgspec
 
+from sumlabel.change import Vertex
 from sumlabel.errors import Refusal
 
 _FULL_MESSAGES = 10_000
 
 
-class Added(msgspec.Struct, frozen=True):
+class Added(msgspec.Struct, frozen=True, omit_defaults=True, repr_omit_defaults=True, gc=False):
     """The outcome of an arrival."""
 
     seq: int
@@ -17,10 +20,12 @@ class Added(msgspec.Struct, frozen=True):
     """The isolates that are new."""
     duplicate: bool
     """True if the graph already held all of it, so that nothing changed."""
+    lap: int = 0
+    """How many vertices had the label before."""
 
 
 class Changed(msgspec.Struct, frozen=True):
-    """The outcome of adding an edge, or of removing an edge or a vertex."""
+    """The outcome of any other single write."""
 
     seq: int
     duplicate: bool
@@ -43,10 +48,29 @@ def note_error(errors: list[ItemError], index: int, code: str, message: str) -> 
     errors.append(ItemError(index, code, message if len(errors) < _FULL_MESSAGES else "refused"))
 
 
-class AddedMany(msgspec.Struct, frozen=True):
+class AddedMany(msgspec.Struct, frozen=True, omit_defaults=True, repr_omit_defaults=True):
     """The outcome of a batch of arrivals."""
 
     seq: int
     labels: list[int | None]
     """A label for each arrival, or None where it was refused."""
     errors: list[ItemError]
+    laps: list[int] = []
+    """The lap of each label, or no laps if all are 0."""
+
+
+class ChangedMany(msgspec.Struct, frozen=True):
+    """The outcome of a batch of edges or of removals."""
+
+    seq: int
+    changed: int
+    """How many items changed the graph."""
+    errors: list[ItemError]
+
+
+class VertexPage(NamedTuple):
+    """Some of a graph's vertices."""
+
+    vertices: list[Vertex]
+    cursor: int | None
+    """What to ask with for the next page, or None after the last."""

@@ -29,7 +29,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     capacity: int = DEFAULT_CAPACITY
     """The continuation has at least this many labels."""
     search_work: int = 2**29
-    """Under `auto` the search ends when labels * (labels + edges), which bounds its steps, exceeds this."""
+    """Under `auto` the search ends when its steps, labels * (labels + edges) and those of edits, exceed this."""
 
     def __post_init__(self) -> None:
         check_choice("strategy", self.strategy, Strategy)

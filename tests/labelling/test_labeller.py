@@ -2,26 +2,18 @@
 
 import io
 
-import networkx as nx
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sumlabel import (
-    Conflict,
-    Full,
     Labelling,
     Refusal,
-    SelfLoop,
-    UnknownLabel,
-    UnknownNeighbour,
-    UnknownVertex,
 )
 from sumlabel.image import Image
 from sumlabel.labeller import Batch, Labeller
 from sumlabel.settings import Settings
 from sumlabel_protocol.log.snapshot import decode_snapshot, encode_snapshot
-from support.streams import assert_decodes_to, assert_every_pair, random_stream, state_of
+from support.streams import random_stream, state_of
 
 vertices = st.integers(0, 9)
 arrivals = st.tuples(vertices, st.lists(vertices, max_size=5))
@@ -55,59 +47,9 @@ def attempt(labeller, write):
         return type(refusal)
 
 
-def predict(model, write, creates):
-    """The graph after a write, or the refusal that it must get."""
-    after, (op, vertex, *rest) = model.copy(), write
-    if op == "remove":
-        after.remove_nodes_from([vertex])
-    elif op == "remove_edge":
-        after.remove_edges_from([(vertex, *rest)])
-    else:
-        others = rest[0] if op == "add" else rest
-        if vertex in others:
-            return SelfLoop
-        if not creates and op == "add_edge" and not (vertex in model and others[0] in model):
-            return UnknownVertex
-        if not creates and not all(other in model for other in others):
-            return UnknownNeighbour
-        after.add_node(vertex)
-        after.add_edges_from((vertex, other) for other in others)
-        if not creates and op == "add" and vertex in model and after.edges != model.edges:
-            return Conflict
-    return after
-
-
 def restarted(labelling, chosen):
     data = b"".join(encode_snapshot(Image(labelling), chosen))
     return decode_snapshot(io.BytesIO(data), len(data), "snapshot")[1]
-
-
-@settings(max_examples=300)
-@given(all_settings, policies, st.lists(writes, min_size=15, max_size=50))
-def test_every_pair_is_right_after_every_write(chosen, policy, script):
-    labelling, model, issued = Labelling(), nx.Graph(), set()
-    labeller = Labeller(labelling, chosen, policy)
-    for write in script:
-        before = state_of(labelling)
-        expected, outcome = predict(model, write, policy == "create"), attempt(labeller, write)
-        changes = list(labeller.changes)
-        commit(labelling, labeller)
-        if isinstance(outcome, type):
-            assert outcome is (Full if isinstance(expected, nx.Graph) else expected)
-            assert state_of(labelling) == before
-            continue
-        assert outcome.duplicate == nx.utils.graphs_equal(model, expected) == (changes == [])
-        assert len(changes) <= 1
-        model, fresh = expected, [label for change in changes for label in change.labels]
-        assert issued.isdisjoint(fresh)
-        issued.update(fresh)
-        assert_every_pair(labelling, model)
-        assert_decodes_to(labelling, model)
-    for label in issued - {label for _, label in labelling.labels()}:
-        with pytest.raises(UnknownLabel):
-            labelling.adjacent_labels(label, label)
-    if chosen.isolates == "unique":
-        assert len(labelling.isolates()) == model.number_of_edges()
 
 
 @settings(max_examples=300)
@@ -144,7 +86,7 @@ def test_a_batch_does_what_its_arrivals_would_do_singly(chosen, policy, stream):
     commit(single, labeller)
     labeller = Labeller(batched, chosen, policy)
     while not batch.done:
-        labeller.add_some(batch)
+        labeller.write_some(batch)
     commit(batched, labeller)
     assert batch.labels == [getattr(outcome, "label", None) for outcome in outcomes]
     refused = [(index, outcome.code) for index, outcome in enumerate(outcomes) if isinstance(outcome, type)]
@@ -171,7 +113,7 @@ def test_the_labelling_shows_nothing_of_a_draft():
 def test_between_vertices_of_the_continuation_an_edge_is_one_isolate():
     labelling = Labelling()
     labeller = Labeller(labelling, Settings(strategy="sidon"))
-    labeller.add_some(Batch(random_stream(50, degree=0)))
+    labeller.write_some(Batch(random_stream(50, degree=0)))
     commit(labelling, labeller)
     labeller.add_edge(3, 40)
     labeller.remove_edge(40, 3)

@@ -71,7 +71,7 @@ def test_the_kernel_takes_rows_as_it_takes_lists():
     expected, labelling = SumGraph(search_limit=5000), Labelling()
     labeller, batch = Labeller(labelling, Settings(search_limit=5000)), Batch(scan(stream, True))
     while not batch.done:
-        labeller.add_some(batch)
+        labeller.write_some(batch)
     for change in labeller.changes:
         labelling.apply(change)
     result = expected.add_many(stream)

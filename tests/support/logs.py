@@ -73,7 +73,7 @@ def _write_something(labeller, vertices, ids, chooser):
     if kind == "add" or len(vertices) < 4:
         labeller.add(next(ids), some)
     elif kind == "add_many":
-        labeller.add_some(Batch([(next(ids), some), (next(ids), some[:1])]))
+        labeller.write_some(Batch([(next(ids), some), (next(ids), some[:1])]))
     elif kind == "remove":
         labeller.remove(some[0])
     else:

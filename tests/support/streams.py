@@ -7,6 +7,8 @@ from itertools import combinations
 
 import networkx as nx
 
+from sumlabel import Conflict, SelfLoop, UnknownNeighbour, UnknownVertex
+
 
 def read_stream(test_data, name):
     with gzip.open(test_data / "vectors" / f"{name}.jsonl.gz", "rt") as lines:
@@ -64,3 +66,27 @@ def assert_every_pair(labelling, model):
 
 def state_of(labelling):
     return labelling.seq, list(labelling.labels()), labelling.isolates()
+
+
+def predict(model, write, creates):
+    """The graph after a write, or the refusal that it must get."""
+    after, (op, vertex, *rest) = model.copy(), write
+    if op == "remove":
+        after.remove_nodes_from([vertex])
+    elif op == "remove_edge":
+        after.remove_edges_from([(vertex, *rest)])
+    else:
+        others = rest[0] if op != "add_edge" else rest
+        if vertex in others:
+            return SelfLoop
+        if not creates and op == "add_edge" and not (vertex in model and others[0] in model):
+            return UnknownVertex
+        if not creates and not all(other in model for other in others):
+            return UnknownNeighbour
+        if op == "set_neighbours":
+            after.remove_nodes_from([vertex])
+        after.add_node(vertex)
+        after.add_edges_from((vertex, other) for other in others)
+        if not creates and op == "add" and vertex in model and after.edges != model.edges:
+            return Conflict
+    return after

@@ -73,7 +73,9 @@ def print_labelling(as_json: bool, labelling: Labelling, **more: object) -> None
 
 def print_change(as_json: bool, change: Change) -> None:
     if as_json:
-        print_json(msgspec.structs.asdict(change))
+        print_json(
+            {name: value for name, value in msgspec.structs.asdict(change).items() if name != "edit_work"}
+        )
         return
     labelled = zip(change.vertices, change.labels, strict=True)
     parts = {

@@ -10,6 +10,7 @@ from msgspec.structs import asdict
 from sumlabel import BadRequest, ItemError, Refusal, Vertex
 from sumlabel.ids import canonical, show
 from sumlabel.results import note_error
+from sumlabel.serving import neighbours_in_steps
 from sumlabel_protocol import requests
 from sumlabel_protocol.errors import Unavailable
 from sumlabel_protocol.log.records import encode_group
@@ -77,7 +78,7 @@ async def _once_reached(state: State, query: requests.Query) -> Outcome:
 async def _neighbours(state: State, vertex: Vertex) -> Outcome:
     neighbours = []
     async with state.steady:
-        for found in state.labelling._neighbours_in_steps(vertex):
+        for found in neighbours_in_steps(state.labelling, vertex):
             neighbours += found
             await asyncio.sleep(0)
     return {"neighbours": neighbours}

@@ -203,7 +203,8 @@ class Writer:
             if isinstance(request, requests.AddMany):
                 return self._resume(job, request.arrivals, once, past)
             if past.is_done and isinstance(request, requests.Add):
-                return Added(self._labeller.seq, self._labeller.label(request.vertex), [], duplicate=True)
+                label, lap = self._labeller.label(request.vertex), self._labeller.lap(request.vertex)
+                return Added(self._labeller.seq, label, [], duplicate=True, lap=lap)
         except Refusal as refusal:
             return refusal.with_traceback(None)
         if past.is_done:
@@ -220,12 +221,8 @@ class Writer:
         start, known_errors = len(batch.labels), len(batch.errors)
         until = len(items) if past.is_done else min(len(items), past.verdict.until)
         if start < until:
-            batch.errors = past.verdict.item_errors()
-            refused = {error.index for error in batch.errors}
-            batch.labels += (
-                None if at in refused else self._labeller.label(items[at][0]) for at in range(start, until)
-            )
-            return AddedMany(self._labeller.seq, batch.labels, batch.errors) if batch.done else None
+            self._labeller.skip(batch, until, past.verdict.item_errors())
+            return batch.result(self._labeller.seq) if batch.done else None
         outcome, errors = self._perform(job.request, job), batch.errors[known_errors:]
         is_plain = batch.done and not errors
         self._receipts.record(
@@ -242,8 +239,8 @@ class Writer:
                     return labeller.add(vertex, neighbours)
                 case requests.AddMany(arrivals=arrivals):
                     batch = job.batch = job.batch or Batch(arrivals)
-                    labeller.add_some(batch)
-                    return AddedMany(labeller.seq, batch.labels, batch.errors) if batch.done else None
+                    labeller.write_some(batch)
+                    return batch.result(labeller.seq) if batch.done else None
                 case requests.AddEdge(u=u, v=v):
                     return labeller.add_edge(u, v)
                 case requests.RemoveEdge(u=u, v=v):
@@ -259,7 +256,7 @@ def _partly_stored(batch: Batch, stored: int, seq: int, refusal: Refusal) -> Out
     """A refusal must mean that nothing changed, so a batch of which a part is stored is refused item by item."""
     if not stored:
         return refusal
-    rest, message = range(stored, len(batch.arrivals)), str(refusal)
+    rest, message = range(stored, len(batch.items)), str(refusal)
     errors = [error for error in batch.errors if error.index < stored]
     for index in rest:
         note_error(errors, index, refusal.code, message)

@@ -1,13 +1,19 @@
 """From labels and isolates back to edges."""
 
-from libc.stdint cimport int64_t, uint64_t
+from cpython cimport array
+from libc.stdint cimport UINT64_MAX, int64_t, uint32_t, uint64_t
+from libc.stdlib cimport free
 
-from sumlabel._kernel.ids cimport NOWHERE
-from sumlabel._kernel.labels cimport Labels
-from sumlabel._kernel.sidon cimport sidon_larger_rank
+from sumlabel._kernel.column cimport NOWHERE
+from sumlabel._kernel.ids cimport Key, read_key
+from sumlabel._kernel.labels cimport Labels, Pair
+from sumlabel._kernel.sidon cimport LANES
 from sumlabel._kernel.table cimport IntSet
+from sumlabel._kernel.words cimport Words
 
-from array import array
+import array
+
+from sumlabel._kernel.turns import take_turns
 
 
 def decode(Labels labels not None):
@@ -17,44 +23,84 @@ def decode(Labels labels not None):
     The searched labels are tried in pairs, as many steps as it took to issue them.
     """
     cdef IntSet used = IntSet()
-    cdef size_t slot
-    cdef uint64_t isolate
-    ends = array("I")
+    cdef Words earlier = Words(NULL, 0, 0)
+    cdef uint64_t[LANES] isolates
+    cdef Pair[LANES] pairs
+    cdef uint64_t cursor = 0
+    cdef size_t slot, at, count
+    cdef array.array ends = array.array("I")
     unused = []
-    for slot in range(labels.searched_count):
-        if labels.ids.is_live(slot):
-            for earlier in labels.partners(labels.searched[slot], labels.isolates, 0, slot):
-                ends.extend((slot, earlier))
-                used.add(labels.searched[slot] + labels.searched[<size_t> earlier])
-    for isolate in labels.isolates:
-        if not used.has(isolate) and not name_pair(labels, isolate, ends):
-            unused.append(isolate)
+    try:
+        for slot in range(labels.searched.count):
+            earlier.count = 0
+            labels.partners(labels.label_at(slot), 0, slot if labels.ids.is_live(slot) else 0, &earlier)
+            for at in range(earlier.count):
+                append_pair(ends, Pair(slot, earlier.items[at]))
+                used.add(labels.label_at(slot) + labels.label_at(earlier.items[at]))
+    finally:
+        free(earlier.items)
+    while cursor != UINT64_MAX:
+        count = labels.isolates.collect(&cursor, isolates, LANES)
+        labels.name_pairs(isolates, count, pairs)
+        for at in range(count):
+            if is_live(labels, pairs[at]):
+                append_pair(ends, pairs[at])
+            elif not used.has(isolates[at]):
+                unused.append(isolates[at])
     return ends, sorted(unused)
 
 
-def pairs_with_sum(Labels labels not None, uint64_t isolate):
-    """The pairs of vertices whose labels have this sum, each with the earlier one first."""
-    cdef size_t slot
-    cdef int64_t earlier
-    ends = []
-    if not name_pair(labels, isolate, ends):
-        for slot in range(labels.searched_count):
-            if labels.ids.is_live(slot) and labels.is_held(isolate - labels.searched[slot]):
-                earlier = labels.slot_of_label(isolate - labels.searched[slot])
-                if <size_t> earlier < slot:
-                    ends += slot, earlier
-    return [(labels.ids.vertex(ends[at + 1]), labels.ids.vertex(ends[at])) for at in range(0, len(ends), 2)]
+def edges_with(Labels labels not None, isolates):
+    """The edges that have these isolates, each with its earlier end first."""
+    cdef uint64_t[LANES] run
+    cdef Pair[LANES] pairs
+    cdef size_t at, count, start, first = 0
+    cdef list edges = []
+    while first < len(isolates):
+        count = min(<size_t> LANES, len(isolates) - first)
+        for at in range(count):
+            run[at] = isolates[first + at]
+            labels.isolates.expect(run[at])
+        labels.name_pairs(run, count, pairs)
+        for at in range(count):
+            if not labels.isolates.has(run[at]):
+                continue
+            start = 0
+            while labels.is_searched_sum(run[at]) and labels.next_searched_pair(run[at], &start, &pairs[at]):
+                edges.append((labels.ids.vertex(pairs[at].earlier), labels.ids.vertex(pairs[at].later)))
+            if not labels.is_searched_sum(run[at]) and is_live(labels, pairs[at]):
+                edges.append((labels.ids.vertex(pairs[at].earlier), labels.ids.vertex(pairs[at].later)))
+        first += count
+        if first % (64 * LANES) == 0:
+            take_turns()
+    return edges
 
 
-cdef bint name_pair(Labels labels, uint64_t isolate, object ends) except -1:
-    """Append the live pair, with a label of the continuation in it, that has this sum."""
-    cdef uint64_t rank = sidon_larger_rank(&labels.sidon, isolate) if labels.sidon.prime else 0
-    cdef size_t later = labels.searched_count + rank - 1
-    if rank == 0 or later >= labels.ids.count or not labels.ids.is_live(later):
-        return False
-    cdef int64_t earlier = labels.slot_of_label(isolate - labels.label_at(later))
-    if earlier == NOWHERE or <size_t> earlier == later or not labels.ids.is_live(earlier):
-        return False
-    ends.append(later)
-    ends.append(earlier)
-    return True
+def searched_edges(Labels labels not None, vertices):
+    """The edges between a searched label of one of these vertices and another, each with its earlier end first."""
+    cdef Words others = Words(NULL, 0, 0)
+    cdef Key key
+    cdef int64_t slot, other
+    cdef size_t at
+    cdef list edges = []
+    try:
+        for vertex in vertices if labels.searched.count else ():
+            read_key(vertex, &key)
+            slot, others.count = labels.ids.find(&key), 0
+            if NOWHERE < slot < <int64_t> labels.searched.count:
+                labels.partners(labels.label_at(slot), 0, labels.searched.count, &others)
+            for at in range(others.count):
+                other = others.items[at]
+                edges.append((labels.ids.vertex(min(slot, other)), labels.ids.vertex(max(slot, other))))
+    finally:
+        free(others.items)
+    return edges
+
+
+cdef inline bint is_live(Labels labels, Pair pair) noexcept:
+    return pair.earlier != NOWHERE and labels.ids.is_live(pair.earlier) and labels.ids.is_live(pair.later)
+
+
+cdef inline int append_pair(array.array ends, Pair pair) except -1:
+    cdef uint32_t[2] slots = [pair.later, pair.earlier]
+    return array.extend_buffer(ends, <char*> slots, 2)

@@ -5,18 +5,23 @@ that lies over the labelling and only reads it. One thread can fill the draft wh
 """
 
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport SIZE_MAX
 from libc.stdlib cimport free
 
-from sumlabel._kernel.ids cimport NOWHERE, read_key
-from sumlabel._kernel.machine cimport with_room
-from sumlabel._kernel.sidon cimport sidon_of
+from sumlabel._kernel.ids cimport read_key
+from sumlabel._kernel.index cimport Index, is_indexed, whole_index
+from sumlabel._kernel.labels cimport Pair, free_slot
+from sumlabel._kernel.sidon cimport sidon_of, sidon_rank
+from sumlabel._kernel.words cimport append, as_array, empty, sort_distinct
 
 import array
 
+from sumlabel._kernel.turns import take_turns
 from sumlabel.change import Change
 
-cdef Py_ssize_t FEW_ISOLATES = 64  # More stay in a flat array, with no Python object for each.
+cdef enum:
+    FEW_ISOLATES = 64  # More stay in a flat array, with no Python object for each.
+    RUN = 32  # Lookups whose cache misses are overlapped
 
 
 @cython.final
@@ -25,32 +30,50 @@ cdef class Draft:
 
     def __cinit__(self, labelling):
         self.labelling = labelling
-        self.ids = Ids()
-        self.searched, self.retired, self.indexed, self.dropped = IntSet(), IntSet(), IntSet(), IntSet()
+        self.ids, self.retired, self.reissues = Ids(), Column(), Column()
+        self.indexed, self.dropped = IntSet(), IntSet()
+        self.searched_slots = {}
         self.clear()
 
     def __dealloc__(self):
-        free(self.labels)
-        free(self.queued)
+        free(self.searched.items)
+        free(self.queued.items)
+        free(self.ends.items)
+        free(self.slots.items)
+        free(self.found.items)
+        free(self.new_isolates.items)
+        free(self.new_dropped.items)
 
-    def clear(self):
+    def clear(self, bint keeps_ends=False):
         """Start again from the labelling, which has taken all the changes."""
-        self.base = self.labelling._labels
+        cdef Labels base = self.labelling._labels
+        self.base = base
         self.ids.clear()
-        self.queued_count = 0
-        for numbers in (self.searched, self.retired, self.indexed, self.dropped):
-            (<IntSet> numbers).clear()
-        self.sidon, self.continuation = self.base.sidon, self.base.continuation
-        self.searched_count, self.max_label = self.base.searched_count, self.base.max_label
+        self.retired.clear()
+        self.reissues.clear()
+        self.indexed.clear()
+        self.dropped.clear()
+        self.searched_slots.clear()
+        empty(&self.searched)
+        empty(&self.queued)
+        empty(&self.found)
+        if not keeps_ends:
+            empty(&self.ends)
+        self.linked, self.linked_count = None, 0
+        self.sidon, self.continuation, self.max_label = base.sidon, base.continuation, base.max_label
+        self.searched_count, self.continued_count = base.searched.count, base.continued_count
+        self.next_slot, self.rounds = base.next_slot, base.rounds
         self.seq, self.edges = self.labelling._seq, self.labelling._edge_count
+        self.edit_work = self.labelling._edit_work
         self.changes, self.change = [], None
 
     def rewind(self, changes):
         """Keep only these changes. The search cannot go back, so its tables are built again when needed."""
         cdef Key key
         self.search = None
-        self.clear()
+        self.clear(keeps_ends=bool(changes))
         for change in changes:
+            self.charge(change.edit_work)
             for vertex in change.retired:
                 self.retire(vertex)
             for isolate in change.dropped:
@@ -67,59 +90,141 @@ cdef class Draft:
 
     # Reading
 
-    @property
-    def labels_issued(self):
-        return self.slot_count()
-
     def label(self, vertex):
         """The label of a vertex, or 0."""
         cdef Key key
         read_key(vertex, &key)
+        self.steps += 4
         return self.find(&key)
 
-    cdef uint64_t find(self, const Key* key) noexcept:
-        cdef int64_t slot = self.base.ids.find(key)
-        cdef uint64_t label
-        if slot != NOWHERE:
-            label = self.base.label_at(slot)
-            if not (self.retired.table.count and self.retired.has(label)):
-                return label
-        slot = self.ids.find(key)
-        return 0 if slot == NOWHERE else self.labels[slot]
+    cpdef uint64_t lap(self, uint64_t label) except? 0:
+        """The lap of a label that is held, or 0."""
+        if not (self.rounds and label) or self.is_searched(label):
+            return 0
+        cdef int64_t slot = self.slot_of_label(label)
+        return max(self.base.holder_count(slot), 1) - 1 + self.reissues.number(slot)
 
-    cdef bint is_held(self, uint64_t label) noexcept:
-        """Whether a vertex has this searched label."""
-        return (self.base.is_held(label) or self.searched.has(label)) and not self.retired.has(label)
+    cdef int64_t slot_of_label(self, uint64_t label) except -2:
+        cdef uint64_t rank = sidon_rank(&self.sidon, label) if self.sidon.prime else 0
+        if rank:
+            return self.searched_count + rank - 1
+        cdef int64_t slot = self.base.slot_of_label(label)
+        return self.searched_slots.get(label, NOWHERE) if slot == NOWHERE else slot
+
+    cdef bint is_held(self, uint64_t label) except -1:
+        cdef int64_t slot = self.slot_of_label(label)
+        return slot != NOWHERE and self.is_live(slot)
+
+    cdef int64_t coming_slot(self) noexcept:
+        """That of the next label."""
+        cdef size_t end = self.searched_count + self.sidon.prime
+        if not self.sidon.prime or self.rounds == 0 and self.next_slot < end:
+            return self.next_slot
+        cdef int64_t slot = free_slot(self.next_slot, end, self.base.ids.records, self.retired, self.ids.records)
+        if slot == NOWHERE:
+            slot = free_slot(self.searched_count, end, self.base.ids.records, self.retired, self.ids.records)
+        return slot
 
     cpdef bint is_isolate(self, uint64_t total) except -1:
-        return self.added().has(total) or self.base.isolates.has(total) and not self.dropped.has(total)
+        if self.base.isolates.has(total) and not (self.dropped.table.count and self.dropped.has(total)):
+            return True
+        return (self.queued.count or self.indexed.table.count) and self.added().has(total)
 
-    def is_sum_shared(self, uint64_t one, uint64_t other):
+    cpdef bint is_searched(self, uint64_t label) noexcept:
+        return not self.sidon.prime or label < 4 * (self.sidon.shift - self.sidon.prime)
+
+    cpdef bint is_sum_shared(self, uint64_t one, uint64_t other) except -1:
         """Whether another pair of vertices has the sum of these two labels."""
         cdef uint64_t label, total = one + other
-        cdef size_t slot
-        if self.continuation is not None and max(one, other) > 4 * self.continuation.floor:
+        cdef size_t at, start = 0
+        cdef Pair pair
+        if not self.is_searched(max(one, other)):
             return False
-        for slot in range(self.searched_count):
-            label = self.label_at(slot)
-            if 2 * label < total and label != min(one, other):
-                if self.is_held(total - label) and self.is_held(label):
+        self.steps += self.searched_count // 32
+        take_turns()
+        while self.base.next_searched_pair(total, &start, &pair):
+            if self.label_at(pair.later) not in (one, other) and self.is_live(pair.later):
+                if self.is_live(pair.earlier):
+                    return True
+        for at in range(self.searched.count):
+            label = self.searched.items[at]
+            if label not in (one, other) and label < total != 2 * label:
+                if self.is_live(self.base.searched.count + at) and self.is_held(total - label):
                     return True
         return False
 
-    def neighbour_labels(self, uint64_t label, size_t start, size_t stop):
-        """The labels in the slots from `start` to `stop` that are adjacent to this one."""
-        cdef size_t slot, first_new = self.base.ids.count
-        cdef uint64_t other
-        slots = self.base.partners(label, self.base.isolates, start, stop)
-        slots += self.base.partners(label, self.added(), start, stop)
-        slots += range(max(start, first_new), min(stop, self.slot_count()))
-        found = []
-        for slot in slots:
-            other = self.label_at(slot)
-            if other != label and self.is_isolate(label + other) and not self.retired.has(other):
-                found.append(other)
-        return found
+    def neighbours(self, uint64_t label, size_t most=SIZE_MAX):
+        """The labels that are adjacent to this one, in order. If that is `most` or more, perhaps not all."""
+        self.gather(self.slot_of_label(label), most)
+        sort_distinct(&self.found)
+        return as_array(&self.found)
+
+    cdef int gather(self, size_t slot, size_t most) except -1:
+        """Put into `found` the labels next to a live slot. The two indexes say where to look, and the isolates decide."""
+        cdef Index index = whole_index(self.base) if self.base.ids.is_live(slot) else None
+        cdef uint64_t[RUN] others
+        cdef uint64_t label = self.label_at(slot)
+        cdef size_t at, start, other
+        cdef int is_new
+        self.found.count = 0
+        for is_new in range(index is None, 1 + (self.ends.count > 0)):
+            start, self.slots.count = 0, RUN
+            while self.slots.count == RUN and self.found.count < most:
+                if start:
+                    take_turns()
+                self.slots.count = 0
+                if is_new:
+                    self.new_edges().gather(slot, start, RUN, &self.slots)
+                else:
+                    index.gather(self.base, slot, start, RUN, &self.slots)
+                for at in range(self.slots.count):
+                    others[at] = self.label_at(self.slots.items[at])
+                    self.base.isolates.expect(label + others[at])
+                for at in range(self.slots.count):
+                    other = self.slots.items[at]
+                    start = other + 1
+                    if is_new and index is not None and self.base.ids.is_live(other):
+                        if self.base.isolates.has(label + others[at]):  # The base's index had it too.
+                            continue
+                    if self.is_live(other) and self.is_isolate(label + others[at]):
+                        append(&self.found, others[at])
+                self.steps += 2 * self.slots.count
+        return 0
+
+    cdef bint is_light(self, size_t slot) except -1:
+        """Whether the neighbours of a live slot are at hand, and few, and none shares its sum with another pair."""
+        cdef size_t degree = self.ends.count - self.linked_count
+        if slot < self.searched_count or self.base.ids.is_live(slot) and not is_indexed(self.base):
+            return False
+        if self.linked is not None:
+            degree += self.linked.degree(slot)
+        if self.base.ids.is_live(slot):
+            degree += (<Index> self.base.index).sets.degree(slot)
+        return degree <= MANY
+
+    # A bulk load never asks for the new isolates or the new edges, so they are only now put in tables.
+
+    cdef IntSet added(self):
+        while self.queued.count:
+            self.queued.count -= 1
+            self.indexed.add(self.queued.items[self.queued.count])
+            if self.queued.count % MANY == MANY - 1:
+                take_turns()
+        return self.indexed
+
+    cdef Neighbours new_edges(self):
+        cdef int64_t one, other
+        if self.linked is None:
+            self.linked = Neighbours()
+        while self.linked_count < self.ends.count:
+            one = self.slot_of_label(self.ends.items[self.linked_count])
+            other = self.slot_of_label(self.ends.items[self.linked_count + 1])
+            if one != NOWHERE and other != NOWHERE:
+                self.linked.link(one, other)
+            self.linked_count += 2
+            if self.linked_count % MANY == 0:
+                take_turns()
+        return self.linked
 
     # Writing. Within a change, whatever goes must go before anything comes.
 
@@ -128,40 +233,44 @@ cdef class Draft:
             self.seq += 1
             self.change = Change(self.seq, self.edges)
             self.new_vertices, self.new_labels = self.change.vertices, self.change.labels
-            self.new_isolates = array.array("Q")
+            self.new_isolates.count = self.new_dropped.count = 0
         return self.change
 
-    def end_change(self):
+    cpdef object end_change(self):
         """Close the change being written and return it, or None if nothing was written."""
         change, self.change = self.change, None
         if change is not None:
             change.edges = self.edges
-            if len(self.new_isolates) > FEW_ISOLATES:
-                change.isolates = self.new_isolates
-            else:
-                change.isolates = self.new_isolates.tolist()
+            if self.new_isolates.count:
+                change.isolates = taken(&self.new_isolates)
+            if self.new_dropped.count:
+                change.dropped = taken(&self.new_dropped)
             self.changes.append(change)
         return change
 
+    def charge(self, uint64_t work):
+        """Count what an edit costs the search."""
+        self.writing().edit_work += work
+        self.edit_work += work
+
     def retire(self, vertex):
+        """Take a vertex's label, and return its id as it was first given."""
         cdef Key key
         read_key(vertex, &key)
-        cdef uint64_t label = self.find(&key)
-        cdef int64_t slot = self.ids.find(&key)
-        first_given = self.base.ids.vertex(self.base.ids.find(&key)) if slot == NOWHERE else self.ids.vertex(slot)
-        self.writing().retired.append(first_given)
-        self.ids.retire(&key)
-        self.retired.add(label)
-        if self.search is not None:
-            self.search.remove_vertex(label)
-        return first_given
+        return self.retire_slot(&key, self.find_slot(&key))
 
-    def drop_isolate(self, uint64_t total):
-        self.writing().dropped.append(total)
-        if not self.added().discard(total):
-            self.dropped.add(total)
+    cdef object retire_slot(self, const Key* key, size_t slot):
+        if self.ids.is_live(slot):
+            first_given = self.ids.vertex(slot)
+            self.ids.retire(key, slot)
+        else:
+            first_given = self.base.ids.vertex(slot)
+            self.retired.put(slot, 0)
+        (<list> self.writing().retired).append(first_given)
+        self.continued_count -= slot >= self.searched_count
         if self.search is not None:
-            self.search.drop_isolate(total)
+            self.search.remove_vertex(self.label_at(slot))
+        return first_given
 
     cdef int switch(self, object continuation) except -1:
         self.writing().switch = self.continuation = continuation
@@ -169,45 +278,75 @@ cdef class Draft:
         self.search = None
         return 0
 
-    cdef int issue(self, object vertex, const Key* key, uint64_t label) except -1:
+    cdef uint64_t issue(self, object vertex, const Key* key, uint64_t searched_label) except 0:
+        """Give a vertex the search's label or, after the switch, the next of the continuation, which must have one."""
+        cdef size_t slot = self.coming_slot()
         self.writing()
-        self.labels = <uint64_t*> with_room(self.labels, &self.label_room, self.ids.count + 1, sizeof(uint64_t))
-        self.labels[self.ids.count] = label
-        self.ids.append(key)
+        if self.sidon.prime:
+            self.continued_count += 1
+            self.rounds += slot < self.next_slot
+            if self.rounds:
+                self.reissues.set_number(slot, self.reissues.number(slot) + 1)
+        else:
+            append(&self.searched, searched_label)
+            self.searched_slots[searched_label] = slot
+            self.searched_count += 1
+        self.next_slot = slot + 1
+        cdef uint64_t label = self.label_at(slot)
+        self.ids.seat(key, slot)
         self.max_label = max(self.max_label, label)
-        if type(vertex) is not int and type(vertex) is not str:  # NumPy's, for instance
-            vertex = self.ids.vertex(self.ids.count - 1)
+        if type(vertex) is not int and type(vertex) is not str:  # NumPy's, or None if only the key is at hand
+            vertex = self.ids.vertex(slot)
         self.new_vertices.append(vertex)
         self.new_labels.append(label)
-        if not self.sidon.prime:
-            self.searched.add(label)
-            self.searched_count += 1
         if self.search is not None:
             self.search.add_vertex(label)
-        return 0
+        return label
 
-    cpdef int add_isolate(self, uint64_t total) except -1:
-        """Make `total` an isolate, if another edge has not already."""
-        if not self.is_isolate(total):
-            self.writing()
-            array.extend_buffer(self.new_isolates, <char*> &total, 1)
-            if not self.dropped.discard(total):
-                self.added().add(total)
+    cpdef int join(self, uint64_t one, uint64_t other) except -1:
+        """Add the edge between two labels, with its isolate unless another edge has it."""
+        append(&self.ends, one)
+        append(&self.ends, other)
+        self.edges += 1
+        return self.add_isolate(one + other)
+
+    cdef int join_new(self, uint64_t one, uint64_t other) except -1:
+        """`join` for the label just issued by the continuation, whose sums cannot be isolates."""
+        append(&self.ends, one)
+        append(&self.ends, other)
+        self.edges += 1
+        append(&self.new_isolates, one + other)
+        return append(&self.queued, one + other)
+
+    cpdef int part(self, uint64_t one, uint64_t other) except -1:
+        """Remove the edge between two labels. If another pair has their sum, one of the two must be retired next."""
+        self.writing()
+        self.edges -= 1
+        return 0 if self.is_sum_shared(one, other) else self.drop_isolate(one + other)
+
+    cdef int add_isolate(self, uint64_t total) except -1:
+        self.writing()
+        if self.base.isolates.has(total):
+            if self.dropped.discard(total) and not self.added().discard(total):
+                append(&self.new_isolates, total)
+        elif self.added().add(total):
+            append(&self.new_isolates, total)
         if self.search is not None:
             self.search.add_isolate(total)
         return 0
 
-    cdef int add_new_isolate(self, uint64_t total) except -1:
-        """`add_isolate` for a sum with the label just issued by the continuation, which cannot be known."""
-        array.extend_buffer(self.new_isolates, <char*> &total, 1)
-        self.queued = <uint64_t*> with_room(self.queued, &self.queued_room, self.queued_count + 1, sizeof(uint64_t))
-        self.queued[self.queued_count] = total
-        self.queued_count += 1
+    cdef int drop_isolate(self, uint64_t total) except -1:
+        self.writing()
+        append(&self.new_dropped, total)
+        if not ((self.queued.count or self.indexed.table.count) and self.added().discard(total)):
+            self.dropped.add(total)
+        if self.search is not None:
+            self.search.drop_isolate(total)
         return 0
 
-    cdef IntSet added(self):
-        """The isolates that are new. A bulk load never asks for them, so they are only now put in a set."""
-        while self.queued_count:
-            self.queued_count -= 1
-            self.indexed.add(self.queued[self.queued_count])
-        return self.indexed
+
+cdef object taken(Words* isolates):
+    cdef size_t at
+    numbers = as_array(isolates) if isolates.count > FEW_ISOLATES else [isolates.items[at] for at in range(isolates.count)]
+    empty(isolates)
+    return numbers

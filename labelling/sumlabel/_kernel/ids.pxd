@@ -1,28 +1,28 @@
 cimport cython
 from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy
 
-from sumlabel._kernel.machine cimport prefetch
-from sumlabel._kernel.table cimport Table, scramble, table_prefetch, table_seek
+from sumlabel._kernel.column cimport NOWHERE, Column
+from sumlabel._kernel.table cimport Table, scramble, table_seek
 
 
 cdef enum:
     # The kind of an id.
-    RETIRED = 0
     NATURAL = 1
     NEGATIVE = 2
     TEXT = 3
     # A flag beside the kind: this integer was given as its decimal text, and comes back so.
     SPELT_OUT = 4
+    # The usual text of a UUID, which is kept as two numbers.
+    UUID = 8 | TEXT
 
 cdef enum:
-    NOWHERE = -1
     SMALL_MASK = (1 << 30) - 1
 
 cdef struct Key:
     # An id, ready to be looked up. It borrows `text` from the Python string.
     uint64_t code  # 30 bits of hash, 2 for the kind, then 32 zeros
-    uint64_t number  # The magnitude of an integer, or the size of a text
+    uint64_t number  # The magnitude of an integer, the size of a text, or the low half of a UUID
+    uint64_t high  # Its other half
     const char* text
     uint8_t form
 
@@ -47,10 +47,8 @@ cdef inline bint is_small(const Key* key) noexcept nogil:
 @cython.final
 cdef class Ids:
     cdef Table index  # Codes of keys, each with its slot in the low 32 bits
-    cdef uint64_t* entries  # By slot, an integer's magnitude, or a text's offset << 16 | size
-    cdef uint8_t* forms
-    cdef char* texts
-    cdef size_t count, entry_room, form_room, text_size, text_room
+    cdef Column records
+    cdef size_t long_count  # Texts that stand outside their records
 
     cdef inline int64_t find(self, const Key* key) noexcept nogil:
         cdef const uint64_t* cell = table_seek(&self.index, key.code)
@@ -60,18 +58,13 @@ cdef class Ids:
             cell += 1
         return NOWHERE
 
-    cdef inline bint holds(self, size_t slot, const Key* key) noexcept nogil:
-        cdef uint64_t entry = self.entries[slot]
-        if key.form != TEXT:
-            return entry == key.number
-        return entry & 0xFFFF == key.number and memcmp(self.texts + (entry >> 16), key.text, key.number) == 0
-
     cdef inline bint is_live(self, size_t slot) noexcept nogil:
-        return self.forms[slot] != RETIRED
+        return self.records.has(slot)
 
+    cdef bint holds(self, size_t slot, const Key* key) noexcept nogil
     cdef void warm(self, const Key* keys, size_t count) noexcept nogil
-    cdef int append(self, const Key* key) except -1
-    cdef int append_retired(self) except -1
-    cdef int retire(self, const Key* key) except -1
+    cdef int seat(self, const Key* key, size_t slot) except -1
+    cdef void retire(self, const Key* key, size_t slot) noexcept
     cdef object vertex(self, size_t slot)
+    cdef void count_users(self, int more) noexcept
     cdef void clear(self) noexcept

@@ -1,21 +1,41 @@
 """Vertex ids: what counts as one, and the flat table that holds them.
 
-Each label that is issued takes the next *slot*, and the table says which vertex is in it. A slot is never
-used again, so a vertex that gets a new label moves to a new slot. An integer id costs about 19 bytes.
+Each label has a *slot*, and the table says which vertex is in it. A vertex that gets a new label moves to a
+new slot. An id costs 10 bytes in the index, and a record: a byte for its form and then its number or its text,
+where a UUID or lower-case hexadecimal takes a byte for two digits.
 """
 
 cimport cython
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8, PyUnicode_FromObject
 from libc.stdlib cimport free
+from libc.string cimport memcmp, memcpy
 
-from sumlabel._kernel.machine cimport with_room
-from sumlabel._kernel.table cimport table_add, table_clear, table_discard, table_free, table_init
+from sumlabel._kernel.column cimport Page, record_in
+from sumlabel._kernel.machine cimport bytes_for, load, prefetch, resized, store
+from sumlabel._kernel.table cimport table_add, table_clear, table_discard, table_free, table_init, table_prefetch
 
 import reprlib
+import uuid
 
 from sumlabel._kernel.table import MULTIPLIER
 from sumlabel.errors import BadRequest
+
+cdef enum:
+    # The forms of a record of text, beside UUID. The last two have their number of bytes added.
+    LONG = 16 | TEXT
+    HEX = 64
+    SHORT = 128
+    WIDEST = 40  # Each record of a page is as wide as its widest, so longer texts stand outside.
+
+cdef struct LongText:
+    uint32_t users  # A copy of the table shares the text.
+    uint16_t size
+    char text[1]
+
+cdef const char* DIGITS = b"0123456789abcdef"
+cdef uint8_t[256] DIGIT_VALUES  # 16 for what is no digit
+DIGIT_VALUES[:] = [(b"0123456789abcdef" + bytes([byte])).index(byte) for byte in range(256)]
 
 cdef uint64_t multiplier = MULTIPLIER
 cdef Py_ssize_t MOST_BYTES = 1024
@@ -37,6 +57,8 @@ def canonical(vertex):
     """The one form of an id: 7 for both 7 and "7". Raises BadRequest for what is not an id."""
     cdef Key key
     read_key(vertex, &key)
+    if key.form == UUID:
+        return uuid_text(key.high, key.number)
     return PyUnicode_FromObject(vertex) if key.form == TEXT else int(vertex)
 
 
@@ -50,9 +72,14 @@ cdef int read_key(object vertex, Key* key) except -1:
     if type(vertex) is not int:
         if isinstance(vertex, str):
             return read_text(vertex, key)
+        if isinstance(vertex, uuid.UUID):
+            return read_text(uuid.UUID.__str__(vertex), key)
         if isinstance(vertex, bool) or not hasattr(vertex, "__index__"):
             raise not_an_id(vertex, "an id is text or an integer")
-        vertex = vertex.__index__()
+        try:
+            vertex = vertex.__index__()
+        except TypeError:  # An array, for one
+            raise not_an_id(vertex, "an id is text or an integer") from None
     number = PyLong_AsLongLongAndOverflow(vertex, &overflow)
     if overflow:
         if not 0 < vertex <= UINT64_MAX:
@@ -73,7 +100,7 @@ cdef int read_text(object vertex, Key* key) except -1:
         raise not_an_id(vertex, "it is not valid Unicode") from None
     if not 0 < size <= MOST_BYTES:
         raise not_an_id(vertex, f"text must take 1 to {MOST_BYTES} bytes, and this takes {size}")
-    if not read_decimal(key.text, size, key):
+    if not (read_uuid(key.text, key) if size == 36 else read_decimal(key.text, size, key)):
         number_key(hash(vertex if type(vertex) is str else PyUnicode_FromObject(vertex)), TEXT, multiplier, key)
         key.number = size
     return 0
@@ -96,18 +123,101 @@ cdef bint read_decimal(const char* text, Py_ssize_t size, Key* key) noexcept:
     return True
 
 
+cdef bint read_uuid(const char* text, Key* key) noexcept:
+    """Fill `key` if these 36 bytes are how a UUID is usually written."""
+    cdef uint8_t seen = 0
+    if not text[8] == text[13] == text[18] == text[23] == b"-":
+        return False
+    key.high = read_hex(text, 8, &seen) << 32 | read_hex(text + 9, 4, &seen) << 16 | read_hex(text + 14, 4, &seen)
+    key.number = read_hex(text + 19, 4, &seen) << 48 | read_hex(text + 24, 12, &seen)
+    key.code = (scramble(scramble(key.high, multiplier) ^ key.number, multiplier) >> 34 << 2 | TEXT) << 32
+    key.form = UUID
+    return seen < 16
+
+
+cdef inline uint64_t read_hex(const char* text, size_t size, uint8_t* seen) noexcept nogil:
+    """The number with these digits. If one is no digit, `seen` becomes 16 or more."""
+    cdef uint64_t number = 0
+    cdef uint8_t digit, digits = 0
+    cdef size_t at
+    for at in range(size):
+        digit = DIGIT_VALUES[<uint8_t> text[at]]
+        number, digits = number << 4 | digit, digits | digit
+    seen[0] |= digits
+    return number
+
+
+cdef inline bint pack_hex(const Key* key, uint8_t* packed) noexcept nogil:
+    """Halve a text, if it is hexadecimal and then fits a record."""
+    cdef uint8_t seen = 0
+    cdef size_t at
+    if key.number % 2 or key.number > 2 * WIDEST:
+        return False
+    for at in range(key.number // 2):
+        packed[at] = read_hex(key.text + 2 * at, 2, &seen)
+        if seen >= 16:
+            return False
+    return True
+
+
+cdef str uuid_text(uint64_t high, uint64_t low):
+    cdef char[36] text
+    cdef int at
+    for at in range(35, -1, -1):
+        if at in (8, 13, 18, 23):
+            text[at] = b"-"
+        else:
+            text[at] = DIGITS[low & 15]
+            low, high = low >> 4 | high << 60, high >> 4
+    return PyUnicode_DecodeUTF8(text, 36, NULL)
+
+
+cdef inline LongText* long_text(const uint8_t* record) noexcept nogil:
+    cdef LongText* text
+    memcpy(&text, record + 1, sizeof(LongText*))
+    return text
+
+
+cdef inline void count_user(LongText* text, int more) noexcept:
+    text.users += more
+    if text.users == 0:
+        free(text)
+
+
 @cython.final
+@cython.no_gc
 cdef class Ids:
     """The vertex in each slot, and the slot of each vertex."""
 
     def __cinit__(self):
         table_init(&self.index)
+        self.records = Column()
 
     def __dealloc__(self):
         table_free(&self.index)
-        free(self.entries)
-        free(self.forms)
-        free(self.texts)
+        self.count_users(-1)
+
+    def __len__(self):
+        return self.records.count
+
+    cdef bint holds(self, size_t slot, const Key* key) noexcept nogil:
+        """Whether a slot has this key, given that it has one of the same kind."""
+        cdef const Page* page = self.records.page(slot)
+        cdef const uint8_t* record = record_in(page, slot)
+        cdef uint8_t[WIDEST] packed
+        if key.form == UUID:
+            return record[0] == UUID and memcmp(record + 1, &key.number, 16) == 0
+        if key.form != TEXT:
+            return load(record + 1, min(page.width - 1, 8)) == key.number
+        if record[0] >= SHORT:
+            return record[0] - SHORT == key.number and memcmp(record + 1, key.text, key.number) == 0
+        if record[0] >= HEX:
+            if 2 * (record[0] - HEX) != key.number or not pack_hex(key, packed):
+                return False
+            return memcmp(record + 1, packed, key.number // 2) == 0
+        if record[0] != LONG or long_text(record).size != key.number:
+            return False
+        return memcmp(long_text(record).text, key.text, key.number) == 0
 
     cdef void warm(self, const Key* keys, size_t count) noexcept nogil:
         """Fetch all that `find` will read for these keys, so that their cache misses overlap."""
@@ -118,69 +228,96 @@ cdef class Ids:
         for at in range(count):
             if not is_small(&keys[at]):
                 cell = table_seek(&self.index, keys[at].code)[0]
-                if cell != UINT64_MAX:
-                    prefetch(self.entries + <uint32_t> cell)
+                if cell ^ keys[at].code <= 0xFFFFFFFFUL and cell != UINT64_MAX:
+                    prefetch(record_in(self.records.page(<uint32_t> cell), <uint32_t> cell))
 
-    cdef int append(self, const Key* key) except -1:
-        """Put a vertex, which must be in no slot, in the next one."""
-        cdef size_t slot = self.count
-        self.append_retired()
-        if key.form == TEXT:
-            self.texts = <char*> with_room(self.texts, &self.text_room, self.text_size + key.number, 1)
-            memcpy(self.texts + self.text_size, key.text, key.number)
-            self.entries[slot] = self.text_size << 16 | key.number
-            self.text_size += key.number
+    cdef int seat(self, const Key* key, size_t slot) except -1:
+        """Put a vertex, which must be in no slot, in an empty one."""
+        cdef uint8_t[WIDEST] packed
+        cdef const void* content = packed
+        cdef LongText* text
+        cdef size_t size = key.number
+        cdef uint8_t form = key.form
+        if form == UUID:
+            content, size = &key.number, 16
+        elif form != TEXT:
+            size = bytes_for(key.number)
+            store(packed, 8, key.number)
+        elif pack_hex(key, packed):
+            form, size = HEX + size // 2, size // 2
+        elif size <= WIDEST:
+            form, content = SHORT + size, key.text
         else:
-            self.entries[slot] = key.number
+            text = <LongText*> resized(NULL, sizeof(LongText) + size)
+            text.users, text.size = 1, size
+            memcpy(text.text, key.text, size)
+            form, content, size = LONG, &text, sizeof(LongText*)
+        cdef uint8_t* record = self.records.put(slot, 1 + size)
+        record[0] = form
+        memcpy(record + 1, content, size)
+        self.long_count += form == LONG
         table_add(&self.index, key.code | slot)
-        self.forms[slot] = key.form
         return 0
 
-    cdef int append_retired(self) except -1:
-        self.entries = <uint64_t*> with_room(self.entries, &self.entry_room, self.count + 1, sizeof(uint64_t))
-        self.forms = <uint8_t*> with_room(self.forms, &self.form_room, self.count + 1, 1)
-        self.forms[self.count] = RETIRED
-        self.count += 1
-        return 0
-
-    cdef int retire(self, const Key* key) except -1:
-        """Empty a vertex's slot for good, and say whether it had one."""
-        cdef int64_t slot = self.find(key)
-        if slot == NOWHERE:
-            return False
-        self.forms[slot] = RETIRED
-        return table_discard(&self.index, key.code | slot)
+    cdef void retire(self, const Key* key, size_t slot) noexcept:
+        """Empty the slot in which `find` found this key."""
+        if self.long_count and record_in(self.records.page(slot), slot)[0] == LONG:
+            count_user(long_text(record_in(self.records.page(slot), slot)), -1)
+            self.long_count -= 1
+        self.records.remove(slot)
+        table_discard(&self.index, key.code | slot)
 
     cdef object vertex(self, size_t slot):
-        """The id in a slot as it was first given, or None if the slot is retired."""
-        cdef uint8_t form = self.forms[slot]
-        cdef uint64_t entry = self.entries[slot]
-        if form == RETIRED:
+        """The id in a slot as it was first given, or None if the slot is empty."""
+        if not self.records.has(slot):
             return None
-        if form == TEXT:
-            return PyUnicode_DecodeUTF8(self.texts + (entry >> 16), entry & 0xFFFF, NULL)
-        number = entry
-        vertex = <object> number
+        cdef const Page* page = self.records.page(slot)
+        cdef const uint8_t* record = record_in(page, slot)
+        cdef uint8_t form = record[0]
+        cdef uint64_t[2] halves
+        if form >= SHORT:
+            return PyUnicode_DecodeUTF8(<const char*> record + 1, form - SHORT, NULL)
+        if form >= HEX:
+            return record[1 : 1 + form - HEX].hex()
+        if form == LONG:
+            return PyUnicode_DecodeUTF8(long_text(record).text, long_text(record).size, NULL)
+        if form == UUID:
+            memcpy(halves, record + 1, 16)
+            return uuid_text(halves[1], halves[0])
+        vertex = <object> load(record + 1, min(page.width - 1, 8))
         if form & TEXT == NEGATIVE:
             vertex = -vertex
         return str(vertex) if form & SPELT_OUT else vertex
 
     def holders(self, size_t start, size_t stop):
         """The vertex in each of these slots, or None where the label is retired."""
-        return [self.vertex(slot) for slot in range(start, min(stop, self.count))]
+        cdef list holders = [None] * (stop - start)
+        cdef int64_t slot = self.records.following(start)
+        while slot != NOWHERE and slot < stop:
+            holders[slot - start] = self.vertex(slot)
+            slot = self.records.following(slot + 1)
+        return holders
+
+    def vertices_at(self, slots):
+        return [self.vertex(slot) for slot in slots]
 
     def copy_slots(self):
-        """A copy that can list its holders. It has no index, which makes it a matter of three block copies."""
+        """A copy that can list its holders. It has no index, which makes it a matter of block copies."""
         cdef Ids copy = Ids()
-        copy.entries = <uint64_t*> with_room(NULL, &copy.entry_room, self.count, sizeof(uint64_t))
-        copy.forms = <uint8_t*> with_room(NULL, &copy.form_room, self.count, 1)
-        copy.texts = <char*> with_room(NULL, &copy.text_room, self.text_size, 1)
-        memcpy(copy.entries, self.entries, self.count * sizeof(uint64_t))
-        memcpy(copy.forms, self.forms, self.count)
-        memcpy(copy.texts, self.texts, self.text_size)
-        copy.count, copy.text_size = self.count, self.text_size
+        copy.records, copy.long_count = self.records.copy(), self.long_count
+        copy.count_users(1)
         return copy
+
+    cdef void count_users(self, int more) noexcept:
+        """Take or give up a share in each long text."""
+        cdef int64_t slot = self.records.following(0) if self.long_count else NOWHERE
+        while slot != NOWHERE:
+            if record_in(self.records.page(slot), slot)[0] == LONG:
+                count_user(long_text(record_in(self.records.page(slot), slot)), more)
+            slot = self.records.following(slot + 1)
 
     cdef void clear(self) noexcept:
         table_clear(&self.index)
-        self.count = self.text_size = 0
+        self.count_users(-1)
+        self.records.clear()
+        self.long_count = 0

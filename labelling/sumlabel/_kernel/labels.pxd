@@ -1,28 +1,62 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
+from sumlabel._kernel.column cimport Column
 from sumlabel._kernel.ids cimport Ids, Key
 from sumlabel._kernel.sidon cimport Sidon, sidon_label
 from sumlabel._kernel.table cimport IntSet, Table
+from sumlabel._kernel.words cimport Words
+
+
+cdef enum:
+    SIEVE_WORDS = 1 << 13
+
+cdef struct Pair:
+    int64_t later, earlier  # Slots
 
 
 @cython.final
 cdef class Labels:
     cdef readonly Ids ids
     cdef readonly IntSet isolates
-    cdef uint64_t* searched  # The labels of the first slots. Those of the continuation follow from their slot.
-    cdef size_t searched_count, searched_room
+    cdef Words searched  # The labels of the first slots. Those of the continuation follow from their slot.
     cdef Table searched_index  # Codes of the searched labels, each with its slot in the low 32 bits
+    cdef uint64_t* sieve  # A bit for the low bits of each searched label
     cdef Sidon sidon
     cdef readonly object continuation
     cdef readonly uint64_t max_label
 
+    cdef readonly size_t slot_count  # Slots that ever had a vertex
+    cdef size_t next_slot  # The one after that of the latest label
+    cdef size_t continued_count  # Live labels of the continuation
+    cdef readonly uint64_t rounds  # How often the continuation has started again
+    cdef readonly Column laps  # For a live slot its lap, and for an empty one the rounds that passed it over
+
+    cdef object index  # The neighbour index, once it is needed
+    cdef bint is_changing  # Between the steps of a change that the index will follow only at its end,
+    cdef bint is_removing  # or of one that only removes vertices, which the index may still list
+    cdef Words coming, going  # The isolates of the change at hand
+    cdef uint64_t peak_size
+
     cdef inline uint64_t label_at(self, size_t slot) noexcept nogil:
-        if slot < self.searched_count:
-            return self.searched[slot]
-        return sidon_label(&self.sidon, slot - self.searched_count + 1)
+        if slot < self.searched.count:
+            return self.searched.items[slot]
+        return sidon_label(&self.sidon, slot - self.searched.count + 1)
+
+    cdef inline bint is_searched_sum(self, uint64_t total) noexcept nogil:
+        return not self.sidon.prime or total < 8 * (self.sidon.shift - self.sidon.prime)
 
     cdef int64_t slot_of_label(self, uint64_t label) noexcept
     cdef bint is_held(self, uint64_t label) noexcept
+    cdef uint64_t holder_count(self, size_t slot) noexcept
+    cdef int partners(self, uint64_t label, size_t start, size_t stop, Words* slots) except -1
+    cdef bint next_searched_pair(self, uint64_t total, size_t* start, Pair* pair) noexcept
+    cdef void name_pairs(self, const uint64_t* isolates, size_t count, Pair* pairs) noexcept
     cdef int issue(self, const Key* key, uint64_t label) except -1
-    cdef list partners(self, uint64_t label, IntSet isolates, size_t start, size_t stop)
+    cdef int retire_all(self, list vertices, list searched_slots) except -1
+    cpdef int issue_all(self, list vertices, list labels) except -1
+    cpdef int add_isolates(self, object isolates) except -1
+    cdef int drop_isolates(self, object isolates) except -1
+
+
+cdef int64_t free_slot(size_t start, size_t stop, Column held, Column freed, Column taken) noexcept

@@ -1,19 +1,24 @@
 """The flat tables of a labelling, with no Python object for a vertex or an edge.
 
-Labels fill slots in the order of their issue: first the searched ones, which are stored, and then those of the
-continuation, which are computed from the slot. A retired label keeps its slot, so it is never issued again.
+Each label has a slot: first the searched ones, which are stored in the order of their issue, and then those of
+the continuation, which are computed from the slot. The continuation fills its slots in turn. At its end it goes
+round again through those that are empty, and a label's *lap* counts its earlier holders.
 """
 
 cimport cython
+from cpython cimport array
 from libc.stdint cimport UINT64_MAX, uint32_t
 from libc.stdlib cimport free
+from libc.string cimport memset
 
-from sumlabel._kernel.ids cimport NOWHERE, read_key
-from sumlabel._kernel.machine cimport with_room
-from sumlabel._kernel.sidon cimport sidon_of, sidon_rank
+from sumlabel._kernel.column cimport NOWHERE, PAGE
+from sumlabel._kernel.ids cimport read_key
+from sumlabel._kernel.machine cimport lowest_bit, resized
+from sumlabel._kernel.sidon cimport LANES, sidon_larger_ranks, sidon_of, sidon_rank
 from sumlabel._kernel.table cimport scramble, table_add, table_free, table_init, table_seek
+from sumlabel._kernel.words cimport append, fill
 
-from array import array
+import array
 
 from sumlabel._kernel.ids import show
 from sumlabel.errors import InvalidLabelling
@@ -22,38 +27,51 @@ cdef enum:
     RUN = 16  # Lookups whose cache misses are overlapped
     AHEAD = 16  # How far ahead of its insertion an isolate's cell is fetched
 
+cdef Column NO_SLOTS = Column()
+
+
+cdef int64_t free_slot(size_t start, size_t stop, Column held, Column freed, Column taken) noexcept:
+    """The first slot from `start` to `stop` that is not taken, and not held unless it was freed."""
+    cdef uint64_t vacant
+    while start < stop:
+        vacant = ~(held.present(start) & ~freed.present(start) | taken.present(start)) >> start % PAGE
+        if vacant:
+            start += lowest_bit(vacant)
+            return <int64_t> start if start < stop else NOWHERE
+        start = (start | PAGE - 1) + 1
+    return NOWHERE
+
 
 @cython.final
 cdef class Labels:
     """Vertex to label, and the set of isolates. Its methods check what they are given."""
 
     def __cinit__(self):
-        self.ids = Ids()
-        self.isolates = IntSet()
+        self.ids, self.isolates, self.laps = Ids(), IntSet(), Column()
         table_init(&self.searched_index)
 
     def __dealloc__(self):
         table_free(&self.searched_index)
-        free(self.searched)
+        free(self.searched.items)
+        free(self.sieve)
+        free(self.coming.items)
+        free(self.going.items)
 
     @property
-    def slot_count(self):
-        return self.ids.count
-
-    @property
-    def vertex_count(self):
-        return self.ids.index.count
+    def issued(self):
+        """How far the issue of labels has come. After the first round, that includes those passed over."""
+        return self.rounds * self.sidon.prime + self.next_slot
 
     cdef int64_t slot_of_label(self, uint64_t label) noexcept:
         """The slot of a label that was issued, retired or not."""
         cdef uint64_t code, rank = sidon_rank(&self.sidon, label) if self.sidon.prime else 0
         cdef const uint64_t* cell
         if rank:
-            return self.searched_count + rank - 1 if self.searched_count + rank <= self.ids.count else NOWHERE
+            return self.searched.count + rank - 1 if self.searched.count + rank <= self.slot_count else NOWHERE
         code = scramble(label, self.isolates.multiplier) >> 32 << 32
         cell = table_seek(&self.searched_index, code)
         while cell[0] ^ code <= 0xFFFFFFFFUL and cell[0] != UINT64_MAX:
-            if self.searched[<uint32_t> cell[0]] == label:
+            if self.searched.items[<uint32_t> cell[0]] == label:
                 return <uint32_t> cell[0]
             cell += 1
         return NOWHERE
@@ -62,54 +80,70 @@ cdef class Labels:
         cdef int64_t slot = self.slot_of_label(label)
         return slot != NOWHERE and self.ids.is_live(slot)
 
-    cdef list partners(self, uint64_t label, IntSet isolates, size_t start, size_t stop):
-        """The live slots from `start` to `stop` whose label, added to another `label`, is in `isolates`."""
-        cdef uint64_t[RUN] others
-        cdef size_t at, count
-        cdef list slots = []
-        stop = min(stop, self.ids.count) if isolates.table.count else 0
-        while start < stop:
-            count = min(<size_t> RUN, stop - start)
-            for at in range(count):
-                others[at] = self.label_at(start + at)
-                isolates.expect(label + others[at])
-            for at in range(count):
-                if isolates.has(label + others[at]) and others[at] != label and self.ids.is_live(start + at):
-                    slots.append(start + at)
-            start += count
+    cdef uint64_t holder_count(self, size_t slot) noexcept:
+        """How many vertices have had a slot of the continuation."""
+        if self.ids.is_live(slot):
+            return self.laps.number(slot) + 1
+        return self.rounds + (slot < self.next_slot) - self.laps.number(slot)
+
+    cdef int partners(self, uint64_t label, size_t start, size_t stop, Words* slots) except -1:
+        """Append the live slots from `start` to `stop` whose searched label is adjacent to this one."""
+        cdef const uint64_t* others = self.searched.items
+        cdef size_t slot
+        for slot in range(start, stop if self.isolates.table.count else 0):
+            self.isolates.expect(label + others[min(slot + AHEAD, stop - 1)])
+            if self.isolates.has(label + others[slot]) and others[slot] != label and self.ids.is_live(slot):
+                append(slots, slot)
+        return 0
+
+    cdef bint next_searched_pair(self, uint64_t total, size_t* start, Pair* pair) noexcept:
+        """Find a live pair of searched labels with this sum whose later slot is from `start` on, and move past it."""
+        cdef const uint64_t* labels = self.searched.items
+        cdef const uint64_t* sieve = self.sieve
+        cdef uint64_t other
+        cdef size_t slot
+        for slot in range(start[0], self.searched.count):
+            other = total - labels[slot]
+            if sieve[(other >> 8) % SIEVE_WORDS] >> (other >> 2) % 64 & 1 and other <= self.max_label:
+                pair[0] = Pair(slot, self.slot_of_label(other))
+                if NOWHERE < pair.earlier < pair.later and self.ids.is_live(slot) and self.ids.is_live(pair.earlier):
+                    start[0] = slot + 1
+                    return True
+        return False
+
+    cdef void name_pairs(self, const uint64_t* isolates, size_t count, Pair* pairs) noexcept:
+        """For up to LANES sums with a label of the continuation, their slots, live or not. Else `earlier` is NOWHERE."""
+        cdef uint64_t[LANES] ranks
+        cdef size_t at
+        if self.sidon.prime:
+            sidon_larger_ranks(&self.sidon, isolates, count, ranks)
+        for at in range(count):
+            pairs[at].earlier = NOWHERE
+            if self.sidon.prime and 0 < ranks[at] <= self.slot_count - self.searched.count:
+                pairs[at].later = self.searched.count + ranks[at] - 1
+                pairs[at].earlier = self.slot_of_label(isolates[at] - self.label_at(pairs[at].later))
+                if pairs[at].earlier == pairs[at].later:
+                    pairs[at].earlier = NOWHERE
+
+    def live_slots(self, size_t start, size_t most):
+        cdef array.array slots = array.array("I")
+        cdef int64_t slot = self.ids.records.following(start)
+        while slot != NOWHERE and len(slots) < most:
+            slots.append(slot)
+            slot = self.ids.records.following(slot + 1)
         return slots
 
-    def neighbours(self, uint64_t label, size_t start, size_t stop):
-        """The vertices in the slots from `start` to `stop` that are adjacent to `label`."""
-        return [self.ids.vertex(slot) for slot in self.partners(label, self.isolates, start, stop)]
+    def labels(self, slots):
+        return [self.label_at(slot) for slot in slots]
 
-    def labels(self, size_t start, size_t stop):
-        """The label in each of these slots."""
-        return [self.label_at(slot) for slot in range(start, min(stop, self.ids.count))]
+    def holders(self, labels):
+        """The vertex that has each of these labels, or None."""
+        return [self.ids.vertex(self.slot_of_label(label)) if self.is_held(label) else None for label in labels]
 
     def searched_labels(self):
-        return self.labels(0, self.searched_count)
+        return self.labels(range(self.searched.count))
 
     # Writing
-
-    def apply(self, change):
-        """Take a change in one call, so that no other thread sees a part of it."""
-        cdef Key key
-        for vertex in change.retired:
-            read_key(vertex, &key)
-            if not self.ids.retire(&key):
-                raise InvalidLabelling(f"vertex {show(vertex)} has no label to lose")
-        for isolate in change.dropped:
-            if not self.isolates.discard(isolate):
-                raise InvalidLabelling(f"{isolate} is not an isolate, so it cannot be dropped")
-        if change.switch is None:
-            self.issue_all(change.vertices, change.labels)
-        else:
-            searched = len([label for label in change.labels if label < 4 * change.switch.floor])
-            self.issue_all(change.vertices[:searched], change.labels[:searched])
-            self.end_search(change.switch)
-            self.issue_all(change.vertices[searched:], change.labels[searched:])
-        self.add_isolates(change.isolates)
 
     def end_search(self, continuation):
         if self.continuation is not None or self.max_label > 4 * continuation.floor:
@@ -117,57 +151,121 @@ cdef class Labels:
         self.sidon = sidon_of(continuation.prime, continuation.floor)
         self.continuation = continuation
 
-    def issue_all(self, list vertices not None, list labels):
+    cdef int retire_all(self, list vertices, list searched_slots) except -1:
+        """Empty the slots of these vertices, and note those of the search."""
+        cdef Key[RUN] keys
+        cdef size_t at, count, start = 0, total = len(vertices)
+        cdef int64_t slot
+        while start < total:
+            count = min(<size_t> RUN, total - start)
+            for at in range(count):
+                read_key(vertices[start + at], &keys[at])
+            self.ids.warm(keys, count)
+            for at in range(count):
+                slot = self.ids.find(&keys[at])
+                if slot == NOWHERE:
+                    raise InvalidLabelling(f"vertex {show(vertices[start + at])} has no label to lose")
+                if slot < self.searched.count:
+                    searched_slots.append(slot)
+                else:
+                    self.continued_count -= 1
+                    if self.rounds:
+                        self.laps.set_number(slot, self.rounds + (slot < self.next_slot) - self.holder_count(slot))
+                self.ids.retire(&keys[at], slot)
+            start += count
+        return 0
+
+    cpdef int issue_all(self, list vertices, list labels) except -1:
         """Fill the next slots. None for a vertex is a retired label, and for `labels` the continuation's."""
         cdef Key[RUN] keys
         cdef size_t at, count, start = 0, total = len(vertices)
-        cdef uint64_t label
         if labels is None and not self.sidon.prime or labels is not None and len(labels) != total:
             raise InvalidLabelling("vertices and labels do not pair up")
         while start < total:
+            count = 0
+            while labels is None and start + count < total and vertices[start + count] is None:
+                count += 1
+            if count:
+                self.pass_to(self.next_slot + count)
+                start += count
+                continue
             count = min(<size_t> RUN, total - start)
             for at in range(count):
                 read_key(0 if vertices[start + at] is None else vertices[start + at], &keys[at])
             self.ids.warm(keys, count)
             for at in range(count):
-                label = self.label_at(self.ids.count) if labels is None else labels[start + at]
-                if vertices[start + at] is None:
-                    self.issue(NULL, label)
-                elif self.ids.find(&keys[at]) == NOWHERE:
-                    self.issue(&keys[at], label)
-                else:
+                if vertices[start + at] is not None and self.ids.find(&keys[at]) != NOWHERE:
                     raise InvalidLabelling(f"vertex {show(vertices[start + at])} has two labels")
+                self.issue(
+                    NULL if vertices[start + at] is None else &keys[at],
+                    self.label_at(self.next_slot) if labels is None else labels[start + at],
+                )
             start += count
+        return 0
+
+    def pass_to(self, uint64_t slot):
+        """Take the labels of the first round that come before this slot as issued."""
+        if not self.next_slot <= slot <= self.searched.count + self.sidon.prime:
+            raise InvalidLabelling("the labels are not those of the continuation, each once")
+        if slot > self.next_slot:
+            self.slot_count = self.next_slot = slot
+            self.max_label = self.label_at(slot - 1)
 
     def issue_sparse(self, list holders not None):
         """Issue (label, vertex) pairs of the continuation, smallest first, and retire the labels between."""
         for label, vertex in holders:
             if not (self.sidon.prime and sidon_rank(&self.sidon, label)):
                 raise InvalidLabelling(f"{label} is not a label of the continuation")
-            while self.label_at(self.ids.count) < <uint64_t> label:
-                self.issue(NULL, self.label_at(self.ids.count))
+            self.pass_to(self.searched.count + sidon_rank(&self.sidon, label) - 1)
             self.issue_all([vertex], [label])
 
+    def resume(self, uint64_t issued):
+        """Go on from the end of the first round to where `issued` was."""
+        if not self.sidon.prime or self.slot_count != self.searched.count + self.sidon.prime or issued <= self.issued:
+            raise InvalidLabelling("labels have laps before the continuation has come to its end")
+        self.rounds = (issued - self.searched.count - 1) // self.sidon.prime
+        self.next_slot = issued - self.rounds * self.sidon.prime
+
+    def set_laps(self, size_t start, list numbers not None):
+        """Take in what `laps.numbers` gave."""
+        cdef size_t slot
+        cdef uint64_t number
+        for slot, number in enumerate(numbers, start):
+            if number and not (self.searched.count <= slot < self.slot_count and number <= self.rounds):
+                raise InvalidLabelling(f"a label cannot be in lap {number}")
+            self.laps.set_number(slot, number)
+
     cdef int issue(self, const Key* key, uint64_t label) except -1:
-        cdef size_t slot = self.ids.count
-        if self.sidon.prime:
-            if label != self.label_at(slot) or slot - self.searched_count == self.sidon.prime:
+        cdef int64_t slot = self.next_slot
+        cdef size_t end = self.searched.count + self.sidon.prime
+        if not self.sidon.prime:
+            add_searched(self, label)
+        elif self.slot_count < end:
+            if label != self.label_at(slot):
                 raise InvalidLabelling(f"{label} is not the next label of the continuation")
         else:
-            if label & 3 != 1 or label >> 63:
-                raise InvalidLabelling(f"label {label} is not 1 mod 4 and below 2**63")
-            if self.slot_of_label(label) != NOWHERE:
-                raise InvalidLabelling(f"label {label} is issued twice")
-            self.searched = <uint64_t*> with_room(self.searched, &self.searched_room, slot + 1, sizeof(uint64_t))
-            self.searched[slot] = label
-            self.searched_count += 1
-            table_add(&self.searched_index, scramble(label, self.isolates.multiplier) >> 32 << 32 | slot)
+            slot = free_slot(self.next_slot, end, self.ids.records, NO_SLOTS, NO_SLOTS)
+            if slot == NOWHERE:
+                slot = free_slot(self.searched.count, end, self.ids.records, NO_SLOTS, NO_SLOTS)
+            if slot == NOWHERE or key == NULL or label != self.label_at(slot):
+                raise InvalidLabelling(f"{label} is not the next label of the continuation")
+            self.laps.set_number(slot, self.holder_count(slot))
+            self.rounds += slot < self.next_slot
+        self.next_slot = slot + 1
+        self.slot_count = max(self.slot_count, self.next_slot)
         self.max_label = max(self.max_label, label)
-        return self.ids.append_retired() if key == NULL else self.ids.append(key)
+        if key != NULL:
+            self.continued_count += slot >= self.searched.count
+            self.ids.seat(key, slot)
+        return 0
 
-    def add_isolates(self, isolates):
-        cdef const uint64_t[::1] numbers = isolates if type(isolates) is array else array("Q", isolates)
-        cdef size_t at, total = len(numbers)
+    cpdef int add_isolates(self, object isolates) except -1:
+        """Add these, and leave them in `coming`."""
+        fill(&self.coming, isolates)
+        cdef const uint64_t* numbers = self.coming.items
+        cdef size_t at, total = self.coming.count
+        for at in range(min(total, <size_t> AHEAD)):
+            self.isolates.expect_new(numbers[at])
         for at in range(total):
             if at + AHEAD < total:
                 self.isolates.expect_new(numbers[at + AHEAD])
@@ -175,3 +273,28 @@ cdef class Labels:
                 raise InvalidLabelling(f"isolate {numbers[at]} is not 2 mod 4")
             if not self.isolates.add(numbers[at]):
                 raise InvalidLabelling(f"isolate {numbers[at]} is added twice")
+        return 0
+
+    cdef int drop_isolates(self, object isolates) except -1:
+        """Drop these, and leave them in `going`."""
+        fill(&self.going, isolates)
+        cdef const uint64_t* numbers = self.going.items
+        cdef size_t at, total = self.going.count
+        for at in range(total):
+            if at + AHEAD < total:
+                self.isolates.expect(numbers[at + AHEAD])
+            if not self.isolates.discard(numbers[at]):
+                raise InvalidLabelling(f"{numbers[at]} is not an isolate, so it cannot be dropped")
+        return 0
+
+
+cdef int add_searched(Labels labels, uint64_t label) except -1:
+    if label & 3 != 1 or label >> 63:
+        raise InvalidLabelling(f"label {label} is not 1 mod 4 and below 2**63")
+    if labels.slot_of_label(label) != NOWHERE:
+        raise InvalidLabelling(f"label {label} is issued twice")
+    if labels.sieve == NULL:
+        labels.sieve = <uint64_t*> memset(resized(NULL, 8 * SIEVE_WORDS), 0, 8 * SIEVE_WORDS)
+    labels.sieve[(label >> 8) % SIEVE_WORDS] |= <uint64_t> 1 << (label >> 2) % 64
+    table_add(&labels.searched_index, scramble(label, labels.isolates.multiplier) >> 32 << 32 | labels.searched.count)
+    return append(&labels.searched, label)

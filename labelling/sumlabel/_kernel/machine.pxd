@@ -1,6 +1,6 @@
 # What the kernels need from the compiler and the allocator.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport realloc
 
 
@@ -11,6 +11,7 @@ cdef extern from * nogil:
     """
     void prefetch(const void* address)
     int lowest_bit "__builtin_ctzll"(uint64_t word)
+    int leading_zeros "__builtin_clzll"(uint64_t word)
 
 
 cdef extern from * nogil:
@@ -23,6 +24,13 @@ cdef extern from * nogil:
     #define prefer_huge_pages(start, size) madvise(start, size, MADV_HUGEPAGE)
     #else
     #define prefer_huge_pages(start, size)
+    #endif
+
+    #ifdef __GLIBC__
+    #include <malloc.h>
+    #define return_free_memory() malloc_trim(0)
+    #else
+    #define return_free_memory()
     #endif
 
     /* Blocks that grow by small steps would leave the heap full of holes, so large ones get pages of their own. */
@@ -46,6 +54,7 @@ cdef extern from * nogil:
     #endif
     """
     void prefer_huge_pages(void* start, size_t size)
+    void return_free_memory()
     void free_block(void* block, size_t size)
     void* grow_block(void* block, size_t size, size_t new_size)
 
@@ -57,9 +66,43 @@ cdef inline void* with_room(void* items, size_t* room, size_t needed, size_t ite
     """
     if needed <= room[0] and items != NULL:
         return items
-    items = realloc(items, (2 * needed + 8) * item_size)
-    if items == NULL:
-        with gil:
-            raise MemoryError()
+    items = resized(items, (2 * <uint64_t> needed + 8) * item_size)
     room[0] = 2 * needed + 8
     return items
+
+
+cdef inline void* resized(void* block, uint64_t size) except NULL nogil:
+    block = realloc(block, size or 1) if size == <size_t> size else NULL
+    if block == NULL:
+        with gil:
+            raise MemoryError()
+    return block
+
+
+cdef inline size_t count_bits(uint64_t word) noexcept nogil:
+    # The builtin is a library call unless the compiler may assume a recent processor.
+    word -= word >> 1 & 0x5555555555555555ULL
+    word = (word & 0x3333333333333333ULL) + (word >> 2 & 0x3333333333333333ULL)
+    return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL >> 56
+
+
+cdef inline size_t bytes_for(uint64_t number) noexcept nogil:
+    return 8 - leading_zeros(number) // 8 if number else 0
+
+
+cdef inline uint64_t load(const uint8_t* start, size_t size) noexcept nogil:
+    """A number from up to 8 bytes, the lowest first."""
+    cdef uint64_t number = 0
+    if size == 3:
+        return start[0] | start[1] << 8 | start[2] << 16
+    while size:
+        size -= 1
+        number = number << 8 | start[size]
+    return number
+
+
+cdef inline void store(uint8_t* start, size_t size, uint64_t number) noexcept nogil:
+    cdef size_t at
+    for at in range(size):
+        start[at] = <uint8_t> number
+        number >>= 8

@@ -1,15 +1,20 @@
 """Adjacency from the labels alone: add two labels, and look the sum up among the isolates."""
 
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport SIZE_MAX, int64_t, uint8_t, uint64_t
 
-from sumlabel._kernel.ids cimport NATURAL, NEGATIVE, NOWHERE, Key, number_key, read_key
+from sumlabel._kernel.column cimport NOWHERE, record_in
+from sumlabel._kernel.ids cimport NATURAL, NEGATIVE, Key, number_key, read_key
+from sumlabel._kernel.index cimport Index, index_of, is_indexed, whole_index
 from sumlabel._kernel.labels cimport Labels
+from sumlabel._kernel.machine cimport prefetch
+from sumlabel._kernel.words cimport Words, empty
 
 from operator import index
 
 from sumlabel._kernel.ids import show
 from sumlabel.errors import BadRequest, UnknownLabel, UnknownVertex
-from sumlabel._kernel.integer_rows import IntegerRows
+from sumlabel.ids import IntegerRows, as_pairs
+from sumlabel.results import VertexPage
 
 cdef enum:
     RUN = 32  # Pairs whose cache misses are overlapped
@@ -40,34 +45,86 @@ cdef class Queries:
         read_key(vertex, &key)
         return label_of(self._labels, &key, vertex)
 
-    def adjacent(self, u, v):
-        """Whether two vertices are adjacent. No vertex is adjacent to itself. Raises UnknownVertex."""
+    def lap(self, vertex):
+        """How many vertices had this one's label before it. Raises UnknownVertex."""
+        return self._labels.laps.number(slot_of(self._labels, vertex))
+
+    def adjacent(self, u, v, missing_ok=False):
+        """Whether two vertices are adjacent. No vertex is adjacent to itself.
+
+        An unknown vertex raises UnknownVertex, or with `missing_ok` is adjacent to none.
+        """
         cdef Key[2] keys
         read_key(u, &keys[0])
         read_key(v, &keys[1])
-        self._labels.ids.warm(keys, 2)
-        cdef uint64_t one = label_of(self._labels, &keys[0], u), other = label_of(self._labels, &keys[1], v)
-        return one != other and self._labels.isolates.has(one + other)
+        cdef Labels labels = self._labels
+        labels.ids.warm(keys, 2)
+        cdef int64_t one = labels.ids.find(&keys[0]), other = labels.ids.find(&keys[1])
+        if one == NOWHERE or other == NOWHERE:
+            if missing_ok:
+                return False
+            raise unknown(u if one == NOWHERE else v)
+        return one != other and labels.isolates.has(labels.label_at(one) + labels.label_at(other))
+
+    def adjacent_labels(self, a, b, laps=(0, 0)):
+        """Whether the vertices with these labels, in these laps, are adjacent. Raises UnknownLabel for a stale one."""
+        try:
+            lap_of_a, lap_of_b = laps
+        except (TypeError, ValueError):
+            raise BadRequest(f"laps are two integers, not {show(laps)}") from None
+        cdef Labels labels = self._labels
+        cdef uint64_t one = held_label(labels, a, lap_of_a), other = held_label(labels, b, lap_of_b)
+        return one != other and labels.isolates.has(one + other)
 
     def neighbours(self, vertex):
-        """The neighbours of a vertex. This is a pass over all labels. Raises UnknownVertex."""
-        return self._labels.neighbours(Queries.label(self, vertex), 0, self._labels.ids.count)
+        """The neighbours of a vertex, in the order of `labels`. Raises UnknownVertex."""
+        return some_neighbours(self._labels, (vertex,), 0, SIZE_MAX)[0]
 
-    def adjacent_labels(self, a, b):
-        """Whether the vertices with these labels are adjacent. Raises UnknownLabel, for a retired label too."""
-        cdef uint64_t one = held_label(self._labels, a), other = held_label(self._labels, b)
-        return one != other and self._labels.isolates.has(one + other)
+    def common_neighbours(self, u, v):
+        """The vertices that are adjacent to both, in time that follows the lesser degree. Raises UnknownVertex."""
+        return some_neighbours(self._labels, (u, v), 0, SIZE_MAX)[0]
+
+    def degree(self, vertex):
+        """How many neighbours a vertex has. Raises UnknownVertex."""
+        cdef Labels labels = self._labels
+        cdef Index index = index_for(labels, (vertex,))
+        return index.degree(labels, slot_of(labels, vertex))
+
+    def vertices(self, cursor=None, limit=1000):
+        """A page of at most `limit` vertices, and the cursor of the next page, which is None after the last.
+
+        A vertex that stays in the graph meanwhile is on some page. One that gets a new label may be on two.
+        """
+        cursor, limit = 0 if cursor is None else integer(cursor, "cursor"), integer(limit, "limit")
+        if cursor < 0 or limit < 1:
+            raise BadRequest(f"the cursor {show(cursor)} is negative, or the limit {show(limit)} is not positive")
+        cdef Labels labels = self._labels
+        slots = labels.live_slots(min(cursor, labels.slot_count), min(limit, labels.slot_count) + 1)
+        following = slots.pop() if len(slots) > limit else None
+        return VertexPage(labels.ids.vertices_at(slots), following)
 
     def adjacent_many(self, pairs):
         """Answer for each pair, with None where an item is not two known vertices.
 
         A NumPy array of integers with two columns gives an array of booleans, and raises UnknownVertex.
+        Any other array, or a DataFrame, must have two columns of ids.
         """
+        pairs = pairs if type(pairs) is list else as_pairs(pairs)
         if type(pairs) is IntegerRows:
             return answer_rows(self._labels, pairs)
-        if getattr(getattr(pairs, "dtype", None), "kind", None) in ("i", "u"):
+        if hasattr(pairs, "dtype"):
             return answer_array(self._labels, pairs)
         return answer_list(self._labels, pairs if type(pairs) is list else list(pairs))
+
+
+def has_index(Labels labels not None):
+    return is_indexed(labels)
+
+
+def index_in_steps(Labels labels not None):
+    while not index_of(labels).is_whole(labels):
+        index_of(labels).build_some(labels)
+        yield
 
 
 cdef inline uint64_t label_of(Labels labels, const Key* key, object vertex) except 0:
@@ -81,13 +138,63 @@ cdef object unknown(object vertex):
     return UnknownVertex(f"vertex {show(vertex)} is not in the graph")
 
 
-cdef uint64_t held_label(Labels labels, object label) except 0:
-    if isinstance(label, bool) or not hasattr(label, "__index__"):
-        raise BadRequest(f"{show(label)} is not a label: a label is an integer")
-    label = index(label)
-    if not (0 < label < 2**64 and labels.is_held(label)):
-        raise UnknownLabel(f"no vertex has the label {show(label)}: it is retired, or was never issued")
+cdef int64_t slot_of(Labels labels, object vertex) except -1:
+    cdef Key key
+    read_key(vertex, &key)
+    cdef int64_t slot = labels.ids.find(&key)
+    if slot == NOWHERE:
+        raise unknown(vertex)
+    return slot
+
+
+cdef uint64_t held_label(Labels labels, object label, object lap) except 0:
+    label, lap = integer(label, "label"), integer(lap, "lap")
+    cdef int64_t slot = labels.slot_of_label(label) if 0 < label < 2**64 else NOWHERE
+    if slot == NOWHERE or not labels.ids.is_live(slot) or labels.laps.number(slot) != lap:
+        when = f" in lap {show(lap)}" if lap or labels.rounds else ""
+        raise UnknownLabel(f"no vertex has the label {show(label)}{when}: it is retired, or was never issued")
     return label
+
+
+cdef object integer(object value, str name):
+    if type(value) is not int and (isinstance(value, bool) or not hasattr(value, "__index__")):
+        raise BadRequest(f"{show(value)} is not a {name}: a {name} is an integer")
+    return value if type(value) is int else index(value)
+
+
+cdef Index index_for(Labels labels, tuple vertices):
+    """A question that will be refused builds no index."""
+    if not is_indexed(labels):
+        for vertex in vertices:
+            slot_of(labels, vertex)
+    return whole_index(labels)
+
+
+cpdef tuple some_neighbours(Labels labels, tuple vertices, size_t start, size_t most):
+    """What one or two vertices have in common among `most` neighbours from `start` on, and the next start or None."""
+    cdef Index index = index_for(labels, vertices)
+    cdef size_t at, one = slot_of(labels, vertices[0])
+    cdef size_t other = one if len(vertices) == 1 else slot_of(labels, vertices[1])
+    if one != other and index.sets.degree(one) > index.sets.degree(other):
+        one, other = other, one
+    cdef uint64_t label = labels.label_at(other)
+    cdef list neighbours = []
+    cdef Words* found = &index.found
+    empty(found)
+    index.gather(labels, one, start, most, found)
+    for at in range(min(found.count, <size_t> RUN)):
+        if one != other:
+            labels.isolates.expect(label + labels.label_at(found.items[at]))
+        elif labels.ids.is_live(found.items[at]):
+            prefetch(record_in(labels.ids.records.page(found.items[at]), found.items[at]))
+    for at in range(found.count):
+        if not labels.ids.is_live(found.items[at]):
+            continue
+        if one == other or found.items[at] != other and labels.isolates.has(label + labels.label_at(found.items[at])):
+            neighbours.append(labels.ids.vertex(found.items[at]))
+    following = found.items[most - 1] + 1 if found.count == most else None
+    empty(found)
+    return neighbours, following
 
 
 cdef void answer_run(Labels labels, const Key* keys, size_t count, uint8_t* answers) noexcept:
@@ -150,8 +257,6 @@ cdef list answer_rows(Labels labels, object rows):
 cdef object answer_array(Labels labels, object pairs):
     import numpy
 
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise BadRequest(f"an array of pairs has two columns, and this one has the shape {pairs.shape}")
     cdef bint signed = pairs.dtype.kind == "i"
     cdef Key key
     flat = numpy.ascontiguousarray(pairs, numpy.int64 if signed else numpy.uint64).reshape(-1)

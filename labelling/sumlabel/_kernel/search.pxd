@@ -37,7 +37,7 @@ cdef class Search:
     cdef Watched* spare_pieces
     cdef size_t spare_count
 
-    cdef size_t lay_out(self) noexcept
+    cdef uint64_t lay_out(self) noexcept
     cdef int64_t choose(self, const uint64_t* neighbour_labels, size_t count) except -1
     cdef void mark_neighbours(self, bint value) noexcept nogil
     cdef uint32_t least_open(self) noexcept nogil

@@ -88,6 +88,8 @@ cdef class Search:
         self.limit = (largest_label - 1) // 4 + 1
         # The tables are as long as the limit, but only the pages that labels have reached take memory.
         self.arena_size = self.lay_out()
+        if self.arena_size != self.lay_out():
+            raise MemoryError(f"the search's tables for labels up to {largest_label} need a 64-bit machine")
         cdef void* arena = mmap(
             NULL, self.arena_size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0
         )
@@ -96,7 +98,7 @@ cdef class Search:
         self.arena = <char*> arena
         self.lay_out()
 
-    cdef size_t lay_out(self) noexcept:
+    cdef uint64_t lay_out(self) noexcept:
         """Place the tables in the arena, and return its size."""
         cdef size_t words = self.limit // 64 + 2 * STRIDE
         self.is_taken = <uint64_t*> self.arena
@@ -113,7 +115,7 @@ cdef class Search:
         # Enough to watch every candidate once. Being in the arena, they leave no holes in the heap when they go.
         self.spare_pieces = <Watched*> (self.blocker + 64 * words)
         self.spare_count = self.limit // WATCHES + min(self.limit, TAGS) + 1
-        return <char*> (self.spare_pieces + self.spare_count) - self.arena
+        return <size_t> self.spare_pieces - <size_t> self.arena + <uint64_t> self.spare_count * sizeof(Watched)
 
     def __dealloc__(self):
         free(self.vertices.items)

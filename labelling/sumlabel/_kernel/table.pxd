@@ -81,6 +81,7 @@ cdef class IntSet:
         prefetch(cell + WINDOW)
         prefetch(cell + 2 * WINDOW)
 
+    cdef size_t collect(self, uint64_t* cursor, uint64_t* members, size_t most) noexcept
     cpdef bint add(self, uint64_t value) except -1
     cpdef bint discard(self, uint64_t value) noexcept
     cpdef void clear(self) noexcept

@@ -4,6 +4,7 @@ The table holds 64-bit codes, sorted, each at its home cell or pushed along behi
 "Ordered hash tables"). A miss stops at the first larger code, so it stays short in a table that is 88% full,
 and growing is two sequential passes. The table is cut into shards that grow by a fifth, each at its own
 moment, so it takes about 10 bytes a code at every size and no insertion moves more than one shard.
+A shard that is down to a third full is halved.
 """
 
 cimport cython
@@ -21,6 +22,7 @@ cdef uint64_t EMPTY = UINT64_MAX
 cdef uint64_t[WINDOW] no_cells  # Shared by all shards that have no cells of their own
 memset(no_cells, 0xFF, sizeof(no_cells))
 cdef double MOST_LOAD = 0.88
+cdef double LEAST_LOAD = 0.33
 cdef double GROWTH = 1.2
 
 # It is secret, so that no stream of ids can be made to pile up in one place.
@@ -90,7 +92,30 @@ cdef bint table_discard(Table* table, uint64_t code) noexcept:
     cell[0] = EMPTY
     shard.count -= 1
     table.count -= 1
+    if shard.homes > 128 and shard.count < LEAST_LOAD * shard.homes:
+        shrink(shard)
     return True
+
+
+cdef void shrink(Shard* shard) noexcept:
+    """Move to a block of half the size. Without memory for it, the shard stays as it is."""
+    cdef Shard small = Shard(NULL, max(shard.homes // 2, 128), 0, shard.count)
+    cdef size_t at, following = 0
+    for at in range(shard.length):
+        if shard.cells[at] != EMPTY:
+            following = max(home_in(&small, shard.cells[at]), following) + 1
+    small.length = max(following, small.homes) + 2 * WINDOW
+    small.cells = <uint64_t*> grow_block(NULL, 0, small.length * sizeof(uint64_t))
+    if small.cells == NULL:
+        return
+    memset(small.cells, 0xFF, small.length * sizeof(uint64_t))
+    following = 0
+    for at in range(shard.length):
+        if shard.cells[at] != EMPTY:
+            following = max(home_in(&small, shard.cells[at]), following) + 1
+            small.cells[following - 1] = shard.cells[at]
+    release(shard)
+    shard[0] = small
 
 
 cdef int grow(Shard* shard, int index) except -1:
@@ -157,6 +182,27 @@ cdef class IntSet:
 
     cpdef void clear(self) noexcept:
         table_clear(&self.table)
+
+    cdef size_t collect(self, uint64_t* cursor, uint64_t* members, size_t most) noexcept:
+        """List the next members from a cursor, which starts at 0 and ends at UINT64_MAX, and count them.
+
+        The set may change between calls. A member that stays is listed once.
+        """
+        cdef size_t count = 0
+        cdef const Shard* shard
+        cdef const uint64_t* cell
+        while cursor[0] != EMPTY:
+            shard, cell = &self.table.shards[cursor[0] >> 56], table_seek(&self.table, cursor[0])
+            while cell < shard.cells + shard.length:
+                if cell[0] != EMPTY:
+                    if count == most:
+                        cursor[0] = cell[0]
+                        return count
+                    members[count] = ~scramble(~cell[0], INVERSE)
+                    count += 1
+                cell += 1
+            cursor[0] = ((cursor[0] >> 56) + 1) << 56 or EMPTY
+        return count
 
     def parts(self):
         """The members, in no order, as one array for each shard."""

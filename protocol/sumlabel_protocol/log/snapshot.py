@@ -1,13 +1,15 @@
 """The snapshot: a whole labelling in about four bytes an edge."""
 
 import zlib
+from array import array
 from collections.abc import Iterator
+from itertools import chain
 from typing import BinaryIO
 
 import msgspec
 
 from sumlabel import BadRequest, InvalidLabelling, Labelling, Vertex
-from sumlabel.image import Image, Outline, restore
+from sumlabel.image import ISOLATES_A_PART, SLOTS_A_PART, Image, Outline, restore
 from sumlabel.settings import Settings
 from sumlabel_protocol.log.frames import MARKER_SIZE, BrokenFrame, FrameReader, encode_frame
 from sumlabel_protocol.log.ledger import Notes
@@ -20,35 +22,41 @@ from sumlabel_protocol.log.records import (
 )
 from sumlabel_protocol.replies import Page
 
-_HOLDERS_A_FRAME = 1 << 14
-_ISOLATES_A_FRAME = 1 << 16
 _BYTES_A_HOLDER = 1030  # Ids take at most 1,024 bytes.
 
 
 def encode_snapshot(image: Image, settings: Settings, notes: bytes = b"") -> Iterator[bytes]:
-    """The pieces of a snapshot file. It sorts the image's isolates in place.
+    """The pieces of a snapshot file.
 
     One image gives the same pages each time, so a client who is fetching a snapshot is not hurt by a second one.
     """
-    import numpy
-
     outline = image.outline
-    bare = Header(format=1, settings=settings, seq=outline.seq, epoch=outline.epoch)
-    header = bare
-    if notes:
-        header = SnapshotHeader(settings=settings, seq=outline.seq, epoch=outline.epoch, has_notes=True)
+    bare_format = 2 if outline.has_laps else 1
+    header = bare = Header(format=bare_format, settings=settings, seq=outline.seq, epoch=outline.epoch)
+    if notes or outline.has_laps:
+        header = SnapshotHeader(
+            settings=settings,
+            seq=outline.seq,
+            epoch=outline.epoch,
+            has_notes=bool(notes),
+            bare_format=bare_format,
+        )
     marker, start = begin_file(header, zlib.crc32(msgspec.msgpack.encode(bare)).to_bytes(MARKER_SIZE))
     yield start + (encode_frame(marker, outline.seq, notes) if notes else b"")
     yield encode_frame(marker, outline.seq, msgspec.msgpack.encode(outline))
-    for holders in image.holders(_HOLDERS_A_FRAME):
-        yield encode_frame(marker, outline.seq, zlib.compress(msgspec.msgpack.encode(holders), 1))
-    isolates = numpy.frombuffer(image.isolates, numpy.uint64)
-    isolates.sort()
-    for first in range(0, len(isolates), _ISOLATES_A_FRAME):
-        gaps = numpy.diff(isolates[first : first + _ISOLATES_A_FRAME], prepend=numpy.uint64(0))
-        # The gaps' high bytes are zero, and compress to nothing once they stand side by side.
-        planes = gaps.astype("<u8").view(numpy.uint8).reshape(-1, 8).T.tobytes()
-        yield encode_frame(marker, outline.seq, zlib.compress(planes, 1))
+    encode = msgspec.msgpack.encode
+    for part in chain(
+        map(encode, image.holders()), map(_planes, image.isolates()), map(encode, image.laps())
+    ):
+        yield encode_frame(marker, outline.seq, zlib.compress(part, 1))
+
+
+def _planes(isolates: "array[int]") -> bytes:
+    """The gaps' high bytes are zero, and compress to nothing once they stand side by side."""
+    import numpy
+
+    gaps = numpy.diff(numpy.frombuffer(isolates, numpy.uint64), prepend=numpy.uint64(0))
+    return gaps.astype("<u8").view(numpy.uint8).reshape(-1, 8).T.tobytes()
 
 
 def decode_snapshot(file: BinaryIO, size: int, name: object) -> tuple[Header, Labelling, Notes]:
@@ -59,7 +67,8 @@ def decode_snapshot(file: BinaryIO, size: int, name: object) -> tuple[Header, La
     notes = decode_record(parts.next(), Notes, offset) if header.has_notes else Notes()
     outline = decode_record(parts.next(), Outline, parts.offset)
     try:
-        labelling = restore(outline, parts.holders(outline.issued), parts.isolates(outline.isolates))
+        laps = parts.laps(outline.slots if outline.has_laps else 0)
+        labelling = restore(outline, parts.holders(outline.slots), parts.isolates(outline.isolates), laps)
     except InvalidLabelling as error:
         raise BrokenFrame(parts.offset, str(error)) from None
     if parts.end != size or (labelling.seq, labelling.epoch) != (header.seq, header.epoch):
@@ -101,23 +110,27 @@ class _Parts:
 
     def holders(self, count: int) -> Iterator[list[Vertex | None]]:
         while count > 0:
-            packed = self._unpack(_HOLDERS_A_FRAME * _BYTES_A_HOLDER)
+            packed = self._unpack(SLOTS_A_PART * _BYTES_A_HOLDER)
             holders = decode_record(packed, list[Vertex | None], self.offset)
-            if len(holders) > _HOLDERS_A_FRAME:
+            if len(holders) > SLOTS_A_PART:
                 raise BrokenFrame(self.offset, "a frame has too many vertices")
             count -= len(holders)
             yield holders
 
-    def isolates(self, count: int) -> Iterator[list[int]]:
+    def laps(self, count: int) -> Iterator[list[int]]:
+        for _ in range(0, count, SLOTS_A_PART):
+            yield decode_record(self._unpack(10 * SLOTS_A_PART), list[int], self.offset)
+
+    def isolates(self, count: int) -> Iterator["array[int]"]:
         import numpy
 
         while count > 0:
-            planes = numpy.frombuffer(self._unpack(8 * _ISOLATES_A_FRAME), numpy.uint8)
+            planes = numpy.frombuffer(self._unpack(8 * ISOLATES_A_PART), numpy.uint8)
             if len(planes) % 8:
                 raise BrokenFrame(self.offset, "a frame of isolates has a part of a number")
             gaps = planes.reshape(8, -1).T.copy().view("<u8")
             count -= len(gaps)
-            yield gaps.cumsum().tolist()
+            yield array("Q", gaps.cumsum(dtype=numpy.uint64).tobytes())
 
     def _unpack(self, limit: int) -> bytes:
         stream = zlib.decompressobj()

@@ -1,0 +1,138 @@
+"""Applying a change to the tables and to their index, at once or in steps."""
+
+from libc.stdint cimport UINT64_MAX, uint64_t
+
+from sumlabel._kernel.index cimport MOST_SEARCHED, Index
+from sumlabel._kernel.labels cimport Labels
+from sumlabel._kernel.machine cimport return_free_memory
+from sumlabel._kernel.words cimport Words, as_array, empty, fill
+
+cdef enum:
+    STEP = 8192  # Isolates or vertices, which take two or three milliseconds
+
+
+def apply(Labels labels not None, change):
+    """Take a change in one call, so that no other thread sees a part of it."""
+    cdef size_t first_new = labels.searched.count
+    cdef list retired = []
+    labels.retire_all(change.retired, retired)
+    labels.drop_isolates(change.dropped)
+    issue(labels, change.vertices, change.labels, change.switch)
+    labels.add_isolates(change.isolates)
+    if labels.index is not None:
+        follow(labels, &labels.going, False)
+        follow(labels, &labels.coming, True)
+        if labels.searched.count:
+            (<Index> labels.index).follow_searched(
+                labels, retired, first_new, searched_sums(labels, &labels.going), searched_sums(labels, &labels.coming)
+            )
+        while catch_up(labels):
+            pass
+    finish(labels, change)
+
+
+def apply_in_steps(Labels labels not None, change):
+    """Between the steps, each vertex and each pair is as it was before the change or as it will be after it.
+
+    A sum with a label of the continuation belongs to one pair for good. So those that come can come before
+    their labels, and those that go can go after them. The rest is one step, which the search's budget bounds.
+    """
+    cdef size_t first_new = labels.searched.count
+    cdef list retired = [], searched_added = [], searched_dropped = [], added = [], dropped = []
+    continuation = labels.continuation or change.switch
+    cdef uint64_t bound = UINT64_MAX if continuation is None else 8 * continuation.floor
+    labels.is_removing = change.retired and not change.vertices
+    labels.is_changing = not labels.is_removing
+    for start in range(0, len(change.isolates), STEP):
+        part = continued_sums(&labels.coming, change.isolates[start : start + STEP], bound, searched_added)
+        labels.add_isolates(part)
+        added.append(part)
+        yield
+    for start in range(0, len(change.dropped), STEP):
+        dropped.append(continued_sums(&labels.going, change.dropped[start : start + STEP], bound, searched_dropped))
+        yield
+
+    # A vertex that gets a new label stands first, and the searched labels before all others.
+    first = len(change.retired) + STEP
+    while first < len(change.labels) and change.labels[first - 1] < bound // 2:
+        first += STEP
+    labels.retire_all(change.retired, retired)
+    labels.drop_isolates(searched_dropped)
+    issue(labels, change.vertices[:first], change.labels[:first], change.switch)
+    labels.add_isolates(searched_added)
+    if labels.index is not None:
+        (<Index> labels.index).follow_searched(labels, retired, first_new, searched_dropped, searched_added)
+    for start in range(first, max(len(change.vertices), len(change.labels)), STEP):
+        yield
+        labels.issue_all(change.vertices[start : start + STEP], change.labels[start : start + STEP])
+
+    for part in dropped:
+        yield
+        labels.drop_isolates(part)
+        follow(labels, &labels.going, False)
+    for part in added if labels.index is not None else ():
+        yield
+        fill(&labels.coming, part)
+        follow(labels, &labels.coming, True)
+    while catch_up(labels):
+        yield
+    labels.is_changing = labels.is_removing = False
+    finish(labels, change)
+
+
+cdef object continued_sums(Words* scratch, object isolates, uint64_t bound, list searched):
+    """The isolates from `bound` up. The others are appended to `searched`."""
+    fill(scratch, isolates)
+    cdef size_t at, total = scratch.count
+    scratch.count = 0
+    for at in range(total):
+        if scratch.items[at] < bound:
+            searched.append(scratch.items[at])
+        else:
+            scratch.items[scratch.count] = scratch.items[at]
+            scratch.count += 1
+    return as_array(scratch)
+
+
+cdef list searched_sums(Labels labels, const Words* isolates):
+    cdef size_t at
+    return [isolates.items[at] for at in range(isolates.count) if labels.is_searched_sum(isolates.items[at])]
+
+
+cdef int issue(Labels labels, list vertices, list new_labels, object switch) except -1:
+    if switch is not None:
+        searched = len([label for label in new_labels if label < 4 * switch.floor])
+        labels.issue_all(vertices[:searched], new_labels[:searched])
+        labels.end_search(switch)
+        vertices, new_labels = vertices[searched:], new_labels[searched:]
+    return labels.issue_all(vertices, new_labels)
+
+
+cdef int follow(Labels labels, const Words* isolates, bint come) except -1:
+    if labels.index is not None:
+        (<Index> labels.index).follow_continued(labels, isolates.items, isolates.count, come)
+    return 0
+
+
+cdef bint catch_up(Labels labels) except -1:
+    """Index some of the new searched labels, and say whether there were any. A first build is left to its caller."""
+    cdef Index index = labels.index
+    if index is None or not index.was_whole or index.is_whole(labels):
+        return False
+    index.build_some(labels)
+    return True
+
+
+cdef int finish(Labels labels, object change) except -1:
+    cdef Index index = labels.index
+    if index is not None and index.is_whole(labels) and labels.searched.count <= MOST_SEARCHED:
+        if index.sets.count != 2 * change.edges:  # No labeller made this change, so start afresh.
+            labels.index = None
+    empty(&labels.coming)
+    empty(&labels.going)
+    cdef uint64_t size = labels.ids.records.count + labels.isolates.table.count
+    if labels.peak_size > size + max(size // 4, 1 << 15):
+        return_free_memory()
+        labels.peak_size = size
+    labels.peak_size = max(labels.peak_size, size)
+    return 0

@@ -1,0 +1,37 @@
+cimport cython
+from libc.stdint cimport UINT64_MAX, uint64_t
+
+from sumlabel._kernel.labels cimport Labels
+from sumlabel._kernel.neighbours cimport Neighbours
+from sumlabel._kernel.words cimport Words
+
+
+cdef enum:
+    # More than `auto` ever searches. Beyond it, pairs of searched labels are too many to try, and are left out.
+    MOST_SEARCHED = 1 << 15
+
+
+@cython.final
+cdef class Index:
+    cdef Neighbours sets
+    cdef uint64_t cursor  # How far the isolates are indexed
+    cdef size_t searched_done  # How many searched slots have been tried with all earlier ones
+    cdef bint was_whole
+    cdef Words found
+
+    cdef inline bint is_whole(self, Labels labels) noexcept:
+        return self.cursor == UINT64_MAX and not self.searched_done < labels.searched.count <= MOST_SEARCHED
+
+    cdef int build_some(self, Labels labels) except -1
+    cdef int follow_continued(self, Labels labels, const uint64_t* isolates, size_t count, bint come) except -1
+    cdef int follow_searched(self, Labels labels, list retired, size_t first_new, list dropped, list added) except -1
+    cdef int gather(self, Labels labels, size_t slot, size_t start, size_t most, Words* found) except -1
+    cdef Py_ssize_t degree(self, Labels labels, size_t slot) except -1
+
+
+cdef Index index_of(Labels labels)
+cdef Index whole_index(Labels labels)
+
+
+cdef inline bint is_indexed(Labels labels) noexcept:
+    return labels.index is not None and not labels.is_changing and (<Index> labels.index).is_whole(labels)

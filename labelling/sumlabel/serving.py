@@ -1,0 +1,55 @@
+"""What a daemon needs of a labelling beside its methods: long work in steps of a few milliseconds, and decoding."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from sumlabel._kernel import decode, queries
+from sumlabel.change import Change, Vertex
+from sumlabel.labelling import Labelling
+
+_LONG_CHANGE = 1 << 15
+_NEIGHBOURS_A_STEP = 1 << 14
+
+
+def is_long(change: Change) -> bool:
+    """Whether `apply` may take more than some ten milliseconds."""
+    return len(change.isolates) + len(change.dropped) + len(change.vertices) > _LONG_CHANGE
+
+
+def apply_in_steps(labelling: Labelling, change: Change) -> Iterator[None]:
+    """`apply`. Between the steps each vertex and each pair is as it was before the change, or as it will be.
+
+    Meanwhile nothing may be written or copied, and neighbours may be asked for only if `is_indexed`.
+    """
+    return labelling._apply_in_steps(change)
+
+
+def is_indexed(labelling: Labelling) -> bool:
+    """Whether the neighbour index can answer now."""
+    return queries.has_index(labelling._labels)
+
+
+def index_in_steps(labelling: Labelling) -> Iterator[None]:
+    """Build the neighbour index, unless it is there. Changes may come between the steps."""
+    return queries.index_in_steps(labelling._labels)
+
+
+def neighbours_in_steps(labelling: Labelling, *vertices: Vertex) -> Iterator[list[Vertex]]:
+    """The neighbours of one vertex, or the common ones of two, a part at a time. No change may come between."""
+    for vertex in vertices:
+        labelling.label(vertex)
+    for _ in index_in_steps(labelling):
+        yield []
+    start: int | None = 0
+    while start is not None:
+        found, start = queries.some_neighbours(labelling._labels, vertices, start, _NEIGHBOURS_A_STEP)
+        yield found
+
+
+def edges_with(labelling: Labelling, isolates: Sequence[int]) -> list[tuple[Vertex, Vertex]]:
+    """The edges that have these isolates. A number that is no isolate has none."""
+    return decode.edges_with(labelling._labels, isolates)
+
+
+def holders(labelling: Labelling, labels: Iterable[int]) -> list[Vertex | None]:
+    """The vertex that has each of these labels, or None."""
+    return labelling._labels.holders(labels)
