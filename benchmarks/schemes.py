@@ -1,18 +1,25 @@
 """Label length against n for every scheme beside its baseline, and what encoding costs.
 
-Run it as `python -m benchmarks.schemes [PART...]`. Each part prints a Markdown table. Every input is
-seeded, so the lengths are the same on every machine.
+Run it as `python -m benchmarks.schemes [PART...]`. Each part prints a Markdown table. Every generated
+input is seeded, so the lengths are the same on every machine. The parts `real`, `real-directed` and `two-hop`
+read the public graphs in SUMLABEL_TEST_DATA.
 """
 
 import itertools
+import multiprocessing
+import os
 import random
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import networkx as nx
 
+from benchmarks.measuring import resident_bytes
 from sumlabel import schemes
+from sumlabel_client.readers import ReadOptions, read_graph
 from support import planar_graphs
 from support.dense import ORDERS, random_bipartite, random_split, two_dimensional
 
@@ -72,6 +79,25 @@ INPUTS: dict[str, Callable[[int], nx.Graph]] = {
     "random split graph": random_split,
     "permutation graph": lambda n: nx.Graph(two_dimensional(n)),
 }
+PUBLIC = {
+    "Tree of Life": ("graphs/treeoflife_links.csv", {}),
+    "California roads": ("graphs/california-roads.cedge", {"columns": (2, 3)}),
+    "airfoil": ("graphs/airfoil1.graph", {}),
+    "Cora": ("graphs/cora.cites", {}),
+    "ca-GrQc": ("graphs/ca-GrQc.txt", {}),
+    "ego-Facebook": ("graphs/facebook_combined.txt", {}),
+    "brock400": ("graphs/brock400_2.clq", {}),
+    "WordNet": ("graphs/wordnet-hypernyms.txt", {"format": "adjlist"}),
+    "cit-HepTh": ("graphs/cit-HepTh.net.gz", {}),
+    "Gnutella08": ("formats/p2p-Gnutella08.txt.gz", {}),
+}
+
+
+def public(name: str, directed: bool) -> nx.Graph:
+    path, options = PUBLIC[name]
+    return read_graph(
+        Path(os.environ["SUMLABEL_TEST_DATA"], "data", path), ReadOptions(**options)
+    ).to_networkx(directed)
 
 
 def longest(name: str, graph: nx.Graph, **options: object) -> int:
@@ -98,6 +124,39 @@ def against(baseline: str, sizes: tuple[int, ...], cases: list[tuple[str, list[s
             columns.append(column)
         for place, name in enumerate([baseline, *names]):
             yield ["" if place else kind, f"`{name}`", *(f"{column[place]:,}" for column in columns)]
+
+
+def compared(names: list[str], directed: bool) -> Rows:
+    """What `encode --compare` says of each graph. A scheme that refuses one, or is not tried, has no figure."""
+    graphs = [public(name, directed) for name in names]
+    yield ["", *names]
+    yield ["vertices", *(f"{len(graph):,}" for graph in graphs)]
+    columns = [{trial.scheme: trial.longest for trial in schemes.compare(graph)} for graph in graphs]
+    for name in schemes.names():
+        if any(lengths := [column.get(name) for column in columns]):
+            yield [f"`{name}`", *(f"{length:,}" if length else "" for length in lengths)]
+
+
+def real() -> Rows:
+    return compared(list(PUBLIC)[:7], directed=False)
+
+
+def real_directed() -> Rows:
+    return compared(["Cora", "Gnutella08", "cit-HepTh", "Tree of Life", "WordNet"], directed=True)
+
+
+def two_hop() -> Rows:
+    yield ["graph", "bits", "CPU seconds", "against NetworkX's condensation", "peak MB, with the graph"]
+    for name in ("WordNet", "cit-HepTh"):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            yield fresh.submit(_two_hop_row, name).result()
+
+
+def _two_hop_row(name: str) -> list[str]:
+    graph = public(name, directed=True)
+    theirs, ours = seconds(nx.condensation, graph), seconds(schemes.get("two-hop").encode, graph)
+    peak = resident_bytes(field="VmHWM") / 1e6
+    return [name, str(longest("two-hop", graph)), f"{ours:.1f}", f"{ours / theirs:.1f}", f"{peak:.0f}"]
 
 
 def forests() -> Rows:
@@ -139,10 +198,7 @@ def dense() -> Rows:
 
 
 def directed() -> Rows:
-    cases = [
-        (kind, ["reachability"] if "digraph" in kind else ["poset", "reachability"]) for kind in DIGRAPHS
-    ]
-    return against("moon", DENSE_SIZES, cases)
+    return against("moon", DENSE_SIZES, [(kind, ["reachability", "two-hop"]) for kind in DIGRAPHS])
 
 
 def million() -> Rows:
@@ -196,10 +252,9 @@ def memory() -> Rows:
             yield [f"`{name}`", "labelled"]
 
 
-PARTS = {
-    part.__name__.replace("_", "-"): part
-    for part in (forests, million, bounded_degree, planar, dense, directed, linear_time, planar_time, memory)
-}
+ON_PUBLIC_GRAPHS = real, real_directed, two_hop
+GENERATED = forests, million, bounded_degree, planar, dense, directed, linear_time, planar_time, memory
+PARTS = {part.__name__.replace("_", "-"): part for part in (*ON_PUBLIC_GRAPHS, *GENERATED)}
 
 
 def print_table(rows: Iterable[list[str]]) -> None:
@@ -215,7 +270,10 @@ def main() -> None:
         sys.exit(f"usage: python -m benchmarks.schemes [{' | '.join(PARTS)}]...")
     for name in wanted:
         print(f"\n## {name}\n")
-        print_table(PARTS[name]())
+        if PARTS[name] in ON_PUBLIC_GRAPHS and not os.environ.get("SUMLABEL_TEST_DATA"):
+            print("Left out: SUMLABEL_TEST_DATA does not name a folder with the public graphs.")
+        else:
+            print_table(PARTS[name]())
 
 
 if __name__ == "__main__":

@@ -92,6 +92,13 @@ def shuffled(graph, seed):
     return copy
 
 
+def directed_at_random(graph, rng):
+    digraph = nx.empty_graph(graph, nx.DiGraph)
+    for u, v in graph.edges:
+        digraph.add_edges_from(rng.choices([[(u, v)], [(v, u)], [(u, v), (v, u)]], [4, 4, 1])[0])
+    return digraph
+
+
 def _rows(test_data, name, separator=None):
     return [line.split(separator) for line in (test_data / "data/graphs" / name).read_text().splitlines()]
 
@@ -114,9 +121,13 @@ def brock400(test_data):
     return nx.Graph((int(row[1]), int(row[2])) for row in rows if row[:1] == ["e"])
 
 
+def wordnet(test_data):
+    rows = _rows(test_data, "wordnet-hypernyms.txt", ",")
+    return nx.DiGraph((int(row[0]), int(parent)) for row in rows for parent in row[1:])
+
+
 def wordnet_nouns(test_data, count=2000):
     """`count` nouns with arcs to their hypernyms: the first in the file, each after all its ancestors."""
-    rows = _rows(test_data, "wordnet-hypernyms.txt", ",")
-    nouns = nx.DiGraph((int(row[0]), int(parent)) for row in rows for parent in row[1:])
+    nouns = wordnet(test_data)
     ancestors_first = nx.dfs_postorder_nodes(nouns)
     return nx.DiGraph(nouns.subgraph(list(itertools.islice(ancestors_first, count))))

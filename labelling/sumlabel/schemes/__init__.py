@@ -12,6 +12,7 @@ from ._compare import Trial, compare, shortest
 from ._errors import BadLabel, BadOption, OutsideClass, TooLarge, UnknownScheme
 from ._registry import get, names
 from ._scheme import Scheme
+from ._universal import UniversalGraph
 
 __all__ = [
     "BadLabel",
@@ -20,6 +21,7 @@ __all__ = [
     "Scheme",
     "TooLarge",
     "Trial",
+    "UniversalGraph",
     "UnknownScheme",
     "compare",
     "get",

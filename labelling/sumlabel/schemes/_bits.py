@@ -38,6 +38,11 @@ def gamma0(value: int) -> str:
     return gamma(value + 1)
 
 
+def delta(value: int) -> str:
+    """Elias's delta code of `value` ≥ 1: its length in gamma, then all but its leading 1."""
+    return gamma(value.bit_length()) + bin(value)[3:]
+
+
 def last(value: int) -> str:
     """`value` ≥ 0 with no leading zero, so that 0 is empty. Only the end of a label can delimit it."""
     return fixed(value, value.bit_length())
@@ -85,6 +90,9 @@ class Reader:
 
     def gamma0(self) -> int:
         return self.gamma() - 1
+
+    def delta(self) -> int:
+        return int("1" + self.take(self.gamma() - 1), 2)
 
     def last(self) -> int:
         return self.fixed(self.remaining)

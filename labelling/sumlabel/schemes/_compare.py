@@ -42,7 +42,7 @@ def shortest(graph: nx.Graph[Any], *, memory_limit: int = MEMORY_LIMIT) -> tuple
     numbered = Graph.from_networkx(graph)
     trial, labels = min(_trials(numbered, memory_limit), key=lambda result: _rank(result[0]))
     if trial.reason is not None:
-        # Only a directed graph can be left with no scheme, and this one says why.
+        # Only a directed graph can be left with no scheme, and this one does it or says why not.
         return get("reachability"), get("reachability").encode(graph, memory_limit=memory_limit)
     return get(trial.scheme), dict(zip(numbered.numbers, labels, strict=True))
 
@@ -57,6 +57,7 @@ def _trials(graph: Graph, memory_limit: int) -> Iterator[tuple[Trial, list[str]]
         "vertices": len(graph),
         "edges": sum(degrees) // (1 if graph.directed else 2),
         "neighbours of one vertex": max(degrees, default=0),
+        "strong components": len(set(graph.strong_components)) if graph.directed else 0,
     }
     for scheme in map(get, names()):
         if scheme.directed == graph.directed:

@@ -5,6 +5,9 @@ from functools import cached_property
 
 from ._graph import Adjacency, places, reverse
 
+# With no limit, the chordal supergraph of a sparse graph could take quadratic memory and cubic time.
+MAX_WIDTH = 128
+
 
 class Elimination:
     """A chordal graph G⁺ on 0..n-1, and so a tree decomposition of each of its subgraphs.

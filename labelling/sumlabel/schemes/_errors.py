@@ -28,7 +28,7 @@ class OutsideClass(SumlabelError, ValueError):
 
 
 class TooLarge(SumlabelError):
-    """Labelling the graph would take more memory than the caller allows. Nothing was started."""
+    """Labelling the graph would take more memory than the caller allows."""
 
 
 class BadOption(SumlabelError, ValueError):

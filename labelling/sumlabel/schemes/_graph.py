@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
 
 from ._errors import BadOption, OutsideClass
 
@@ -67,6 +68,19 @@ class Graph:
             raise BadOption(f"{error.args[0]!r} is not a vertex of the graph") from None
         except TypeError as error:
             raise BadOption(f"expected a collection of vertices: {error}") from None
+
+    @cached_property
+    def strong_components(self) -> list[int]:
+        """The number of each vertex's strong component, in a directed graph."""
+        import networkx as nx
+
+        component = [0] * len(self)
+        for number, vertices in enumerate(
+            nx.strongly_connected_components(cast("nx.DiGraph[int]", self.to_networkx()))
+        ):
+            for vertex in vertices:
+                component[vertex] = number
+        return component
 
     def to_networkx(self) -> nx.Graph[int]:
         """A NetworkX copy on 0..n-1."""

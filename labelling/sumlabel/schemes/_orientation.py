@@ -46,4 +46,5 @@ SCHEME = Scheme(
     bound="(k + 1)⌈log n⌉ + 5 at out-degree k",
     encoder=encode,
     decoder=decode,
+    longest=lambda n, *, arboricity: WIDTH_BITS + (arboricity + 1) * width(n),
 )

@@ -36,8 +36,9 @@ REGISTRY = {
     "bipartite": Row("_dense.bipartite", {"vertices": 10_000}),
     "comparability": Row("_dense.comparability", {"vertices": 5_000}),
     "poset": Row("_dense.poset", {"vertices": 5_000}),
-    "reachability": Row("_dense.reachability"),
+    "reachability": Row("_dense.reachability", {"strong components": 5_000}),
     "hereditary": Row("_dense.hereditary", {"vertices": 5_000}),
+    "two-hop": Row("_dense.two_hop"),
 }
 
 

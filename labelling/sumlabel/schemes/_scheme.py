@@ -33,21 +33,25 @@ class Scheme:
         decoder: Callable[[str, str], bool],
         directed: bool = False,
         memory: Callable[[Graph], int] | None = None,
+        longest: Callable[..., int] | None = None,
     ) -> None:
         """Make a scheme of two functions.
 
         `encoder(graph, *, option=...)` returns the labels of 0..n-1, and is never given an empty graph.
         `decoder(a, b)` is given only strings of 0 and 1. A scheme whose memory can grow faster than the
-        graph gives `memory`, which estimates the encoder's peak in bytes.
+        graph gives `memory`, which estimates the encoder's peak in bytes, or else its encoder takes
+        `memory_limit` and keeps to it. `longest(n)` is a number of bits that no label of a graph of up to n
+        vertices exceeds. It gives the scheme a universal graph.
         """
         self.name = name
         self.graphs = graphs
         self.bound = bound
         self.directed = directed
-        self.options = tuple(inspect.getfullargspec(encoder).kwonlyargs)
+        self.options = tuple(name for name in keywords(encoder) if name != "memory_limit")
         self._encoder = encoder
         self._decoder = decoder
         self._memory = memory
+        self._longest = longest
 
     def __repr__(self) -> str:
         return f"<Scheme {self.name}>"
@@ -57,8 +61,8 @@ class Scheme:
     ) -> dict[Hashable, str]:
         """Give each vertex a label: a string of 0 and 1.
 
-        Raises `OutsideClass` for a graph that the scheme cannot label. A scheme that needs quadratic
-        memory raises `TooLarge` before it starts, if it expects to take over `memory_limit` bytes.
+        Raises `OutsideClass` for a graph that the scheme cannot label. A scheme that can need quadratic
+        memory raises `TooLarge` rather than take over `memory_limit` bytes.
         """
         for option in options:
             if option not in self.options:
@@ -90,13 +94,19 @@ class Scheme:
             return []
         if self._memory and (needed := self._memory(graph)) > memory_limit:
             raise TooLarge(
-                f"{self.name} needs quadratic memory: about {_size(needed)} for {len(graph):,} vertices, "
-                f"over the limit of {_size(memory_limit)}"
+                f"{self.name} needs quadratic memory: about {in_bytes(needed)} for {len(graph):,} vertices, "
+                f"over the limit of {in_bytes(memory_limit)}"
             )
+        if "memory_limit" in keywords(self._encoder):
+            options["memory_limit"] = memory_limit
         return self._encoder(graph, **options)
 
 
-def _size(count: int) -> str:
+def keywords(function: Callable[..., object]) -> list[str]:
+    return inspect.getfullargspec(function).kwonlyargs
+
+
+def in_bytes(count: int) -> str:
     for unit, scale in (("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)):
         if count >= scale:
             return f"{count / scale:,.1f} {unit}"

@@ -9,7 +9,7 @@ from support.schemes import check_pairs, longest, sampled_pairs
 def test_the_table_has_each_undirected_scheme_with_its_own_lengths_or_its_reason():
     graph = nx.wheel_graph(12)
     rows = schemes.compare(graph)
-    assert {row.scheme for row in rows} == set(schemes.names()) - {"poset", "reachability"}
+    assert {row.scheme for row in rows} == set(schemes.names()) - {"poset", "reachability", "two-hop"}
     labelled = [row for row in rows if row.reason is None]
     assert rows[: len(labelled)] == sorted(labelled, key=lambda row: (row.longest, row.mean))
     for row in labelled:
@@ -37,9 +37,15 @@ def test_a_directed_graph_is_offered_to_the_directed_schemes():
     graph = nx.DiGraph(["ab", "bc", "ca", "cd"])
     assert [(row.scheme, row.reason is None) for row in schemes.compare(graph)] == [
         ("reachability", True),
+        ("two-hop", True),
         ("poset", False),
     ]
     assert schemes.shortest(graph)[0].name == "reachability"
+
+
+def test_a_large_sparse_order_is_left_to_two_hop():
+    rows = schemes.compare(nx.full_rary_tree(4, 5001, nx.DiGraph))
+    assert [row.scheme for row in rows if row.reason is None] == ["two-hop"]
 
 
 def test_want_of_memory_is_a_row_until_no_scheme_is_left():

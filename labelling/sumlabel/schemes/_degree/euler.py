@@ -4,6 +4,7 @@ The labels have the baseline's form, but for an Euler orientation. That takes li
 label by the vertex's own degree. The longest is never shorter than the baseline's.
 """
 
+from .._bits import WIDTH_BITS, width
 from .._graph import Graph
 from .._orient import euler_orientation
 from .._orientation import decode, write
@@ -20,4 +21,5 @@ SCHEME = Scheme(
     bound="(⌈Δ/2⌉ + 1)⌈log n⌉ + 5 at maximum degree Δ",
     encoder=encode,
     decoder=decode,
+    longest=lambda n, *, degree: WIDTH_BITS + ((degree + 1) // 2 + 1) * width(n),
 )

@@ -139,4 +139,5 @@ SCHEME = Scheme(
     encoder=encode,
     decoder=decode,
     memory=memory,
+    longest=lambda n: WIDTH_BITS + 3 * width(n + 1) + 1 + share(n // 2, n - n // 2),
 )

@@ -104,4 +104,5 @@ SCHEME = Scheme(
     encoder=encode,
     decoder=decode,
     memory=memory,
+    longest=lambda n: len(_MOON) + moon.length(n),
 )

@@ -76,4 +76,5 @@ SCHEME = Scheme(
     encoder=encode,
     decoder=decode,
     memory=lambda graph: 9 * len(graph) ** 2 + 1000 * len(graph),
+    longest=lambda n: len(_MOON) + moon.length(n),
 )

@@ -76,4 +76,5 @@ SCHEME = Scheme(
     encoder=encode,
     decoder=decode,
     memory=memory,
+    longest=length,
 )

@@ -19,7 +19,12 @@ def encode(graph: Graph, *, variant: str = "landmarks") -> list[str]:
 
 
 def order_of(graph: Graph) -> Order:
-    """The order that an acyclic graph generates, numbered by Kahn's algorithm."""
+    """The order that an acyclic graph generates."""
+    return Order.closure(graph.neighbours, linear_extension(graph))
+
+
+def linear_extension(graph: Graph) -> list[int]:
+    """The vertices, each tail before its heads, by Kahn's algorithm."""
     waiting = [0] * len(graph)
     for _, head in graph.edges():
         waiting[head] += 1
@@ -34,7 +39,7 @@ def order_of(graph: Graph) -> Order:
             "the arcs make no partial order, as they have a directed cycle (reachability allows one)",
             graph.named(_cycle(graph, waiting)),
         )
-    return Order.closure(graph.neighbours, extension)
+    return extension
 
 
 def _cycle(graph: Graph, waiting: list[int]) -> list[int]:

@@ -7,6 +7,8 @@ short label for its strip, and another for the edges that cross to the next stri
 
 The paper labels the crossing edges as a graph of bounded treewidth. Here they are a product of two layers,
 which has the same bound. As in `short-path`, the product is H ⊠ P ⊠ K₃ with H of treewidth 3.
+With the caller's `embedding` the graph need not be planar, and the bound is 4/3 log n + O(k log log n) for H
+of width k (Remark 3).
 """
 
 from collections import Counter
@@ -14,10 +16,9 @@ from typing import NamedTuple
 
 from .._bits import Reader, fixed, flag, gamma, width
 from .._graph import Graph
-from .._planarity import plane_rotation
 from .._scheme import Scheme
+from .embedding import Embedding, product_of
 from .product import ProductLabel, joined, read_product_label, write_product_labels
-from .tripods import product_structure
 
 
 class _Inner(NamedTuple):
@@ -32,8 +33,8 @@ class _Border(NamedTuple):
     within: ProductLabel
 
 
-def encode(graph: Graph) -> list[str]:
-    product = product_structure(plane_rotation(graph))
+def encode(graph: Graph, *, embedding: Embedding | None = None) -> list[str]:
+    product = product_of(graph, embedding)
     depth = _strip_depth(len(graph))
     shift = _thinnest_border(product.layer, depth)
     places = [divmod(layer + shift, depth) for layer in product.layer]
@@ -109,5 +110,9 @@ def _step_to_border(u: _Inner, v: _Border) -> int | None:
 
 
 SCHEME = Scheme(
-    name="planar", graphs="planar graphs", bound="4/3 log n + O(log log n)", encoder=encode, decoder=decode
+    name="planar",
+    graphs="planar graphs, and any graph with its embedding in a product",
+    bound="4/3 log n + O(log log n)",
+    encoder=encode,
+    decoder=decode,
 )

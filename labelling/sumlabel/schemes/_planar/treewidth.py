@@ -14,15 +14,12 @@ Two departures from the paper:
 from collections.abc import Hashable, Iterable
 
 from .._addresses import either_lists_other, write_addresses
-from .._elimination import eliminate
+from .._elimination import MAX_WIDTH, eliminate
 from .._errors import OutsideClass
 from .._graph import Graph
 from .._orient import forward
 from .._scheme import Scheme
 from .bidecomposition import bidecompose
-
-# With no limit, the chordal supergraph of a sparse graph could take quadratic memory and cubic time.
-MAX_WIDTH = 128
 
 
 def encode(graph: Graph, *, short: Iterable[Hashable] = ()) -> list[str]:

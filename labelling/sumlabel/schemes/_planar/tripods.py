@@ -16,10 +16,11 @@ LEGS = 3
 
 
 class Product(NamedTuple):
-    """Where each vertex lies. No two share a tripod, a layer and a slot, and a slot is below `LEGS`.
+    """Where each vertex lies. No two share a tripod, a layer and a slot.
 
     An edge joins equal or consecutive layers, and equal tripods or a tripod and one of its `parents`.
-    A tripod's parents are at most three earlier tripods, and form a clique of H.
+    A tripod's parents are earlier tripods, and form a clique of H. In a planar graph's own product there
+    are at most three, and a slot is below `LEGS`. In a caller's, any vertex of H counts as a tripod.
     """
 
     tripod: list[int]
@@ -43,12 +44,17 @@ def product_structure(rotation: Adjacency) -> Product:
     partition = _Partition(plane)
     tripods = partition.tripod[:size]
     layers = [layer - 1 for layer in plane.layer[:size]]
+    return Product(tripods, layers, slots_in(tripods, layers), partition.parents)
+
+
+def slots_in(tripods: list[int], layers: list[int]) -> list[int]:
+    """Number the vertices that share a tripod and a layer."""
     taken: Counter[tuple[int, int]] = Counter()
     slots = []
     for cell in zip(tripods, layers, strict=True):
         slots.append(taken[cell])
         taken[cell] += 1
-    return Product(tripods, layers, slots, partition.parents)
+    return slots
 
 
 class _Region(NamedTuple):

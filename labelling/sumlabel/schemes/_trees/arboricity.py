@@ -77,10 +77,18 @@ def _read(label: str) -> tuple[list[int], forest.Vertex]:
     return heads, forest.read(Reader(reader.rest().lstrip("0")[1:]))
 
 
+def longest(count: int, *, arboricity: int) -> int:
+    # An id of a graph with over 2^(b-1) vertices has at least b bits.
+    excess = max(forest.longest(1 << bits) + 1 - bits for bits in range(1, width(count) + 1))
+    pointers = (arboricity - 1) * width(forest.most_ids(count))
+    return len(gamma0(arboricity - 1) + gamma0(excess)) + pointers + forest.longest(count) + 1
+
+
 SCHEME = Scheme(
     name="arboricity",
     graphs="all graphs",
     bound="k log n + O(k) at arboricity k",
     encoder=encode,
     decoder=decode,
+    longest=longest,
 )

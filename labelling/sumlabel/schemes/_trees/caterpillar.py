@@ -89,4 +89,5 @@ SCHEME = Scheme(
     bound="⌈log 12n⌉ + 4",
     encoder=encode,
     decoder=decode,
+    longest=lambda n: width(12 * n) + 4,
 )

@@ -17,9 +17,10 @@ holds the magnitude in place of the weight class; the heavy child's id is at lea
 
 from collections import defaultdict
 from functools import lru_cache
+from math import ceil
 from typing import NamedTuple
 
-from .._bits import Reader, fixed, flag, gamma, gamma0
+from .._bits import Reader, fixed, flag, gamma, gamma0, width
 from .._errors import BadLabel
 from .._graph import NONE, Graph
 from .._scheme import Scheme
@@ -173,4 +174,47 @@ def decode(a: str, b: str) -> bool:
     return is_parent(u, v) or is_parent(v, u)
 
 
-SCHEME = Scheme(name="forest", graphs="forests", bound="log n + O(1)", encoder=encode, decoder=decode)
+def most_ids(count: int) -> int:
+    """No forest of up to `count` vertices takes more ids: Lemma 7, with its constant worked out.
+
+    `ratios[g]` bounds a subtree's ids for each of its vertices, if it has fewer than 2^(g+1). Every vertex
+    of its heavy path has light children of a lower g, whose ids it rounds up once for each weight class,
+    and smoothing at most triples the ids that alignments skip. Both costs are summable over g.
+    """
+    ratios = [1.0]
+    for top in range(1, _lg(count) + 1):
+        on_the_path = max(
+            ratios[min(magnitude, top - 1)] * _rounding(magnitude)
+            + (3 << _LEAST_ALIGNMENT[magnitude]) / (1 << magnitude if magnitude > 1 else 1)
+            for magnitude in range(1, top + 1)
+        )
+        ratios.append(max(ratios[-1], on_the_path + (3 << _LEAST_ALIGNMENT[top]) / (1 << top)))
+    return ceil(ratios[-1] * count)
+
+
+def _rounding(magnitude: int) -> float:
+    """The most by which a table's last entry can exceed the ids that it stands for, as a factor."""
+    return (1 + 2.0 ** (1 - _PRECISION[magnitude])) ** _WEIGHT_CLASS[magnitude]
+
+
+def longest(count: int) -> int:
+    """The longest header and id that a vertex of any magnitude and alignment can have."""
+    magnitudes = range(1, _lg(count) + 1)
+    id_bits, most_aligned = width(most_ids(count)), max(_LEAST_ALIGNMENT[each] for each in magnitudes)
+    lengths = []
+    for magnitude in magnitudes:
+        classes = _WEIGHT_CLASS[magnitude]
+        owned = ceil(most_ids(min(count, (2 << magnitude) - 1)) * _rounding(magnitude))
+        table = (0, *[round_up(owned, _PRECISION[magnitude])] * classes)
+        # Each light edge halves the subtree, and a weight class spans fewer than 2^(class+1) halvings.
+        depth = min(2 << classes, _lg(count))
+        lengths += [
+            len(_header(magnitude, alignment, depth, True, None, table)) + id_bits - alignment
+            for alignment in range(_LEAST_ALIGNMENT[magnitude], most_aligned + 1)
+        ]
+    return max(lengths)
+
+
+SCHEME = Scheme(
+    name="forest", graphs="forests", bound="log n + O(1)", encoder=encode, decoder=decode, longest=longest
+)

@@ -14,6 +14,7 @@ of a forest are equally long, and the length gives w. Encoding is O(n).
 """
 
 from functools import lru_cache
+from math import log2
 from typing import NamedTuple
 
 from .._bits import fixed, width
@@ -118,6 +119,19 @@ def _layout_of_length(length: int) -> _Layout:
     raise BadLabel(f"no forest has labels of {length} bits")
 
 
+def longest(count: int) -> int:
+    """The length of the first layout that has the n^log(2 + 2^(1-p)) ids which any forest can need."""
+    layout = _Layout(width(count))
+    while count ** log2(2 + 2 ** (1 - layout.precision)) > 1 << layout.id_bits:
+        layout = _Layout(layout.id_bits + 1)
+    return layout.length
+
+
 SCHEME = Scheme(
-    name="forest-practical", graphs="forests", bound="log n + O(log log n)", encoder=encode, decoder=decode
+    name="forest-practical",
+    graphs="forests",
+    bound="log n + O(log log n)",
+    encoder=encode,
+    decoder=decode,
+    longest=longest,
 )

@@ -24,4 +24,11 @@ def decode(a: str, b: str) -> bool:
     return a != b and (a[:half] == b[half:] or b[:half] == a[half:])
 
 
-SCHEME = Scheme(name="parent", graphs="forests", bound="2⌈log n⌉", encoder=encode, decoder=decode)
+SCHEME = Scheme(
+    name="parent",
+    graphs="forests",
+    bound="2⌈log n⌉",
+    encoder=encode,
+    decoder=decode,
+    longest=lambda n: 2 * width(n),
+)

@@ -14,6 +14,7 @@ from support.schemes import (
     check_every_pair,
     check_pairs,
     check_sampled_pairs,
+    directed_at_random,
     longest,
     small_trees,
     wordnet_nouns,
@@ -21,13 +22,6 @@ from support.schemes import (
 
 reachability = schemes.get("reachability")
 long = pytest.mark.long
-
-
-def directed_at_random(graph, rng):
-    digraph = nx.empty_graph(graph, nx.DiGraph)
-    for u, v in graph.edges:
-        digraph.add_edges_from(rng.choices([[(u, v)], [(v, u)], [(u, v), (v, u)]], [4, 4, 1])[0])
-    return digraph
 
 
 def test_every_pair_of_the_atlas_and_the_small_trees():
