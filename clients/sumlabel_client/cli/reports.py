@@ -13,16 +13,15 @@ import click
 
 from sumlabel import Labelling
 from sumlabel_client.cli.output import counted, json_option, report, warn
-from sumlabel_client.cli.reading import reading_options
 from sumlabel_client.cli.sources import (
+    Input,
     Recipe,
+    input_options,
     is_folder,
     labelled_option,
     labelling_in,
     recipe_options,
-    source_argument,
 )
-from sumlabel_client.readers import ReadOptions
 
 if TYPE_CHECKING:
     from sumlabel.toolbox import Bound, LabelledGraph, Storage
@@ -30,12 +29,11 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@source_argument
+@input_options
 @labelled_option
 @recipe_options
-@reading_options
 @json_option
-def storage(source: str, labelled: bool, recipe: Recipe, options: ReadOptions, as_json: bool) -> None:
+def storage(source: Input, labelled: bool, recipe: Recipe, as_json: bool) -> None:
     """Report what a graph costs as a sum labelling, and otherwise.
 
     A graph file is labelled as encode would. A data folder is measured with the labels that it has.
@@ -45,15 +43,15 @@ def storage(source: str, labelled: bool, recipe: Recipe, options: ReadOptions, a
     from sumlabel import toolbox
     from sumlabel_client._tools.sizes import measure
 
-    labelling = labelling_in(source, options, recipe, labelled)
+    labelling = labelling_in(source, recipe, labelled)
     found = toolbox.storage(_with_graph(labelling))
-    used = measure(labelling, Path(source) if is_folder(source) else None)
+    used = measure(labelling, Path(source.path) if is_folder(source.path) else None)
     lines = [*_size_lines(found, used), *_bound_lines(found.bounds)]
     report(as_json, {**asdict(found), "bytes": used}, "\n".join(lines))
 
 
 @click.command()
-@source_argument
+@input_options
 @click.option(
     "-o",
     "--output",
@@ -63,11 +61,8 @@ def storage(source: str, labelled: bool, recipe: Recipe, options: ReadOptions, a
 )
 @labelled_option
 @recipe_options
-@reading_options
 @json_option
-def draw(
-    source: str, output: Path, labelled: bool, recipe: Recipe, options: ReadOptions, as_json: bool
-) -> None:
+def draw(source: Input, output: Path, labelled: bool, recipe: Recipe, as_json: bool) -> None:
     """Draw a labelled graph, or the growth of a large one's labels.
 
     A graph is small up to 40 vertices and 100 edges. A graph file is labelled as encode would, and a data
@@ -81,7 +76,7 @@ def draw(
     if format not in ("svg", "png"):
         raise click.BadParameter("the name must end in .svg or .png", param_hint="--output")
     drawing.require_matplotlib()
-    subject = _with_graph(labelling_in(source, options, recipe, labelled))
+    subject = _with_graph(labelling_in(source, recipe, labelled))
     if not subject.labels:
         raise click.UsageError("the graph is empty, so there is nothing to draw")
     picture = drawing.draw(subject, format)

@@ -58,6 +58,13 @@ class LabelledGraph:
         """All that has to be stored: the labels, and then the isolates."""
         return [*self.labels.values(), *self.isolates]
 
+    @property
+    def before_switch(self) -> int | None:
+        """How many vertices have a label from before the continuation, or None if there is no continuation."""
+        if self.continuation is None:
+            return None
+        return sum(label < 4 * self.continuation.floor for label in self.labels.values())
+
 
 def _near_miss(vertex: object, labels: Mapping[Any, int]) -> str:
     """Two programs can spell an id so that it differs in its accents' form or its spaces, and looks the same."""

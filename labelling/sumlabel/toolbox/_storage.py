@@ -6,7 +6,7 @@ from math import ceil, comb, lgamma, log
 
 from sumlabel import orders
 from sumlabel.toolbox._labelled import LabelledGraph
-from sumlabel.toolbox._theorems import Bound, bounds, count_before_switch
+from sumlabel.toolbox._theorems import Bound, bounds
 
 # Up to this many edges or non-edges the binomial is exact. Beyond it, it would have millions of digits.
 _EXACT_COUNTING = 10_000
@@ -51,7 +51,7 @@ def storage(labelled: LabelledGraph) -> Storage:
         edges=m,
         isolates=len(labelled.isolates),
         degeneracy=degeneracy,
-        before_switch=count_before_switch(labelled),
+        before_switch=labelled.before_switch,
         range=largest - smallest,
         storage=bits(numbers),
         storage_max=storage_max,

@@ -49,19 +49,12 @@ def bounds(labelled: LabelledGraph, degeneracy: int, storage_max: int) -> list[B
     ]
 
 
-def count_before_switch(labelled: LabelledGraph) -> int | None:
-    """How many vertices have a label from before the continuation, or None if there is no continuation."""
-    if labelled.continuation is None:
-        return None
-    return sum(label < 4 * labelled.continuation.floor for label in labelled.labels.values())
-
-
 def _why_not_searched(labelled: LabelledGraph) -> str | None:
     if labelled.continuation is not None:
         if labelled.continuation.floor == 0:
             return "every label comes from the Sidon continuation, and none from the search"
         return (
-            f"the graph outgrew the search after {count_before_switch(labelled):,} of its "
+            f"the graph outgrew the search after {labelled.before_switch:,} of its "
             f"{len(labelled.labels):,} vertices, and the others have the larger labels of the Sidon continuation"
         )
     if _search_gives(labelled, "shared") or _search_gives(labelled, "unique"):

@@ -1,3 +1,6 @@
+import json
+import re
+
 import networkx as nx
 import pytest
 
@@ -25,13 +28,20 @@ def test_a_file_gets_the_papers_labels(tmp_path):
         {"order": "random", "seed": 7},
         {"isolates": "unique"},
         {"strategy": "sidon"},
+        {"strategy": "sidon", "capacity": 50},
+        {"search_limit": 100},
     ],
     ids=str,
 )
 def test_each_flag_reaches_the_labeller(settings):
     text = edge_list(nx.gnm_random_graph(12, 25, seed=1))
     expected = SumGraph.from_networkx(nx.parse_edgelist(text.splitlines(), nodetype=int), **settings)
-    found = as_json("encode", "-", *(f"--{name}={value}" for name, value in settings.items()), input=text)
+    found = as_json(
+        "encode",
+        "-",
+        *(f"--{name.replace('_', '-')}={value}" for name, value in settings.items()),
+        input=text,
+    )
     assert (
         found["labels"] == list(map(list, expected.labels())) != as_json("encode", "-", input=text)["labels"]
     )
@@ -70,7 +80,7 @@ def test_a_schemes_labels_answer_in_pairs(scheme):
     assert as_json("decode", "--scheme", name, labels["a"], labels["c"], code=1) == {"adjacent": False}
 
 
-@pytest.mark.parametrize("scheme", ["poset", "reachability"])
+@pytest.mark.parametrize("scheme", ["poset", "reachability", "two-hop"])
 def test_directed_schemes_read_edges_as_written(scheme):
     rows = sumlabel("encode", "-", "--scheme", scheme, input="b c\na b\n").stdout.splitlines()
     assert rows[0].startswith(f"# scheme {scheme}, 3 vertices")
@@ -93,7 +103,69 @@ def test_the_comparison_has_every_scheme_with_its_length_or_its_reason():
     rows = sumlabel("encode", "-", "--scheme", "auto", "--compare", input=SQUARE).stdout.splitlines()
     assert rows[1].split()[:2] == [trials[0]["scheme"], str(trials[0]["longest"])] and "cycle" in rows[-1]
     directed = as_json("encode", "-", "--scheme", "poset", "--compare", input=SQUARE)["schemes"]
-    assert [trial["scheme"] for trial in directed] == ["reachability", "poset"]
+    assert [trial["scheme"] for trial in directed] == ["reachability", "two-hop", "poset"]
+
+
+def test_directed_offers_the_graph_to_the_schemes_for_reachability():
+    taxonomy = nx.balanced_tree(3, 5, nx.DiGraph)
+    trials = as_json("encode", "-", "--compare", "--directed", input=edge_list(taxonomy))["schemes"]
+    assert trials == [vars(trial) for trial in schemes.compare(taxonomy)]
+    found = as_json("encode", "-", "--scheme", "auto", "--directed", input=edge_list(taxonomy))
+    assert (found["scheme"], found["longest"]) == ("two-hop", trials[0]["longest"])
+
+
+LAYERS = nx.complete_multipartite_graph(4, 4, 4)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "flags", "options"),
+    [
+        ("comparability", "--variant theorem-4.2", {"variant": "theorem-4.2"}),
+        (
+            "comparability",
+            "--variant theorem-4.1 --option heavy=0.3 --option hub=0.3",
+            {"variant": "theorem-4.1", "heavy": 0.3, "hub": 0.3},
+        ),
+        ("treewidth", "--option short=[11]", {"short": [11]}),
+        ("planar", "--option embedding=@places.json", {"embedding": {v: (v // 4, 0) for v in LAYERS}}),
+    ],
+)
+def test_a_schemes_options_reach_it(scheme, flags, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved(tmp_path / "places.json", options.get("embedding", {}))
+    text = edge_list(LAYERS)
+    expected = schemes.get(scheme).encode(nx.parse_edgelist(text.splitlines(), nodetype=int), **options)
+    assert dict(as_json("encode", "-", "--scheme", scheme, *flags.split(), input=text)["labels"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "searched"), [(["--strategy", "sidon"], 0), (["--search-limit", 100], 10)], ids=str
+)
+def test_the_continuation_that_fits_is_the_smallest(flags, searched):
+    path = edge_list(nx.path_graph(60))
+    found = as_json("encode", "-", "--capacity", "fit", *flags, input=path)
+    floor = found["continuation"]["floor"]
+    assert sum(label < 4 * floor for _, label in found["labels"]) == searched
+    assert found["continuation"]["prime"] == (59 if searched else 67)
+    assert sumlabel("decode", "-", input=json.dumps(found)).stdout == path
+
+
+def test_a_data_folder_is_taken_as_of_a_change(daemon, tmp_path):
+    for arrival in ("a", "b a", "c b"):
+        assert daemon.cli("add", *arrival.split()).returncode == 0
+    assert as_json("encode", daemon.data, "--until", 2) == {
+        "seq": 2,
+        "labels": [["a", 1], ["b", 5]],
+        "isolates": [6],
+    }
+    assert as_json("storage", daemon.data, "--until", 2)["edges"] == 1
+    assert "ends with change 3" in refusal("encode", daemon.data, "--until", 4)
+    for flags in ([], ["--json"], ["--scheme", "parent"], ["--scheme", "parent", "--json"]):
+        old = saved(tmp_path / "old", sumlabel("encode", daemon.data, "--until", 2, *flags).stdout)
+        assert "of seq 2, and the folder is read at 3" in refusal("check", daemon.data, old)
+        assert sumlabel("check", daemon.data, old, "--until", 2).stderr == ""
+    new = saved(tmp_path / "new", sumlabel("encode", daemon.data, "--scheme", "parent").stdout)
+    assert re.search("at seq 2 .* at seq 3", refusal("decode", "--labels", old, "--labels", new, "a", "b"))
 
 
 @pytest.mark.parametrize(
@@ -105,6 +177,23 @@ def test_the_comparison_has_every_scheme_with_its_length_or_its_reason():
         ("encode - --best-of 3 --order bfs", "--order does not apply with --best-of"),
         ("encode - --fewest isolates", "without --best-of"),
         ("encode - --seed 1", "without --order random"),
+        ("encode - --directed", "without --scheme or --compare"),
+        ("encode - --scheme moon --directed", "labels undirected graphs"),
+        ("encode - --scheme auto --variant landmarks", "try each scheme as it is"),
+        ("encode - --scheme moon --variant landmarks", "variant"),
+        ("encode - --scheme comparability --variant best", "theorem-4.1"),
+        ("encode - --scheme comparability --variant landmarks --option variant=1", "once"),
+        ("encode - --scheme treewidth --option short", "NAME=VALUE"),
+        ("encode - --scheme treewidth --option short=a", "@FILE names a file"),
+        ("encode - --scheme treewidth --option short=[9]", "9 is not a vertex"),
+        ("encode - --scheme moon --option memory_limit=1", "a scheme's own"),
+        ("encode - --scheme moon --memory-limit 1", "over the limit of 1 byte"),
+        ("encode - --scheme moon --memory-limit lots", "no size"),
+        ("encode - --until 3", "does not apply to a graph file"),
+        ("encode - --strategy increment --search-limit 5", "raise --search-limit"),
+        ("encode - --strategy increment --capacity 5", "does not apply to --strategy increment"),
+        ("encode - --strategy sidon --capacity 3", "--capacity fit"),
+        ("encode - --capacity many", "not a valid integer"),
         ("encode missing.txt", "missing.txt: No such file"),
         ("decode --scheme parent 0100 12", "a string of 0 and 1"),
         ("decode --scheme auto 0100 1001", "the name that encode printed"),

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from sumlabel import orders
-from sumlabel.toolbox import LabelledGraph, storage
+from sumlabel.toolbox import LabelledGraph
 from sumlabel_client._tools.drawing.colours import FAINT, INK, LINE, SUM, SUM_FILL, VERTEX
 
 _MOST_POINTS = 3000
@@ -23,7 +23,7 @@ def growth_figure(labelled: LabelledGraph) -> Figure:
     axes = figure.add_subplot(xscale="log", xlabel="i, the vertex's place in the order of arrival")
     axes.scatter(shown, bits[shown - 1], s=7, color=VERTEX, alpha=0.35, lw=0, rasterized=True, label="labels")
     axes.plot(shown, numpy.maximum.accumulate(bits)[shown - 1], color=VERTEX, label="the largest so far")
-    switch = storage(labelled).before_switch
+    switch = labelled.before_switch
     _draw_bounds(axes, labelled, len(bits) if switch is None else switch)
     if switch is not None:
         text = f"Sidon continuation, from i = {switch + 1:,}: the bounds do not apply"
