@@ -12,7 +12,6 @@ Gaps are in the delta code. No bound below O(n) bits holds, but sparse graphs st
 """
 
 import random
-from collections.abc import Iterator
 from itertools import accumulate, pairwise
 
 from .._bits import Reader, delta, fixed, gamma0, width, width_field
@@ -28,41 +27,46 @@ _BYTES_A_HUB = 32
 
 def encode(graph: Graph, *, memory_limit: int) -> list[str]:
     component, dag = condense(graph)
-    tails = reverse(dag.neighbours)
-    busiest_first, *others = _orders(dag, tails)
+    heads, tails = dag.neighbours, reverse(dag.neighbours)
     room = memory_limit // _BYTES_A_HUB
-    best = _label(dag.neighbours, tails, busiest_first, None, room)
+    best = _label(heads, tails, _busiest_first(heads, tails), None, room)
     if not best:
         raise TooLarge(f"two-hop needs more memory for this graph than the limit of {in_bytes(memory_limit)}")
-    # On a deep graph the other orders take quadratic time, so their entries are held to half of these bits.
-    room = min(room, sum(map(len, best)) // 2)
-    for order in others:
-        best = _label(dag.neighbours, tails, order, max(map(len, best)), room) or best
+    # That makes few entries, but in a taxonomy it leaves a kind to list its many subkinds. So try listing all
+    # that a vertex reaches, and all that reach it. Both can take quadratic time, so their entries are capped.
+    room = min(room, 2 * sum(map(len, best)))
+    extension = linear_extension(dag)
+    up, down = _heaviest_first(heads, tails, extension), _heaviest_first(tails, heads, extension[::-1])
+    for order, arcs, farthest in ((up, heads, down[0]), (down, tails, up[0])):
+        limit = max(map(len, best))
+        # An entry takes a bit at least, so one long list shows early that the order cannot win.
+        if len(_unexplained(farthest, arcs, [], [])) < limit:
+            best = _label(heads, tails, order, limit, room) or best
     return [best[own] for own in component]
 
 
-def _orders(dag: Graph, tails: Adjacency) -> Iterator[list[int]]:
-    """The turns to try: the busiest first, then two that list all that a vertex reaches, or all that reach it.
-
-    The first makes few entries, but in a taxonomy it leaves a kind to list its many subkinds.
-    """
-    heads = dag.neighbours
-    # Ties go at random, since a path that is taken from one end gives every vertex all those before it.
+def _busiest_first(heads: Adjacency, tails: Adjacency) -> list[int]:
+    """Ties go at random, since a path that is taken from one end gives every vertex all those before it."""
     chance = random.Random(0)
     lots = [chance.random() for _ in heads]
-    yield sorted(range(len(dag)), key=lambda v: (-(len(heads[v]) + 1) * (len(tails[v]) + 1), lots[v]))
-    extension = linear_extension(dag)
-    yield _heaviest_first(heads, extension)
-    yield _heaviest_first(tails, extension[::-1])
+    return sorted(range(len(heads)), key=lambda v: (-(len(heads[v]) + 1) * (len(tails[v]) + 1), lots[v]))
 
 
-def _heaviest_first(heads: Adjacency, extension: list[int]) -> list[int]:
-    """Heads before their tails. Those that many vertices lead to get early turns, and so short gaps."""
+def _heaviest_first(heads: Adjacency, tails: Adjacency, extension: list[int]) -> list[int]:
+    """Heads before their tails, depth first along the paths that most vertices lead to, where a gap takes a bit."""
     weight = [1.0] * len(heads)
     for vertex in extension:
         for head in heads[vertex]:
             weight[head] += weight[vertex]
-    return sorted(extension, key=weight.__getitem__)[::-1]
+    waiting = list(map(len, heads))
+    order, ready = [], sorted((vertex for vertex in extension if not heads[vertex]), key=weight.__getitem__)
+    while ready:
+        order.append(ready.pop())
+        for tail in sorted(tails[order[-1]], key=weight.__getitem__):
+            waiting[tail] -= 1
+            if not waiting[tail]:
+                ready.append(tail)
+    return order
 
 
 def _label(heads: Adjacency, tails: Adjacency, order: list[int], limit: int | None, room: int) -> list[str]:

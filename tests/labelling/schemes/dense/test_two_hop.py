@@ -29,10 +29,12 @@ def test_a_strong_component_shares_one_label():
 
 
 @pytest.mark.parametrize("way", [nx.DiGraph, nx.reverse])
-def test_no_kind_in_a_taxonomy_lists_its_many_subkinds(way):
-    """Each subkind is busier than the root, so with the busiest first the root would list all thirty."""
-    taxonomy = way(nx.balanced_tree(30, 2, nx.DiGraph))
-    assert longest(two_hop.encode(taxonomy)) <= 32
+def test_a_taxonomy_takes_about_a_bit_a_generation(way):
+    """With the busiest first, the last kind would list its hundred subkinds."""
+    taxonomy = nx.path_graph(40, nx.DiGraph)
+    taxonomy.add_edges_from((39, (subkind,)) for subkind in range(100))
+    taxonomy.add_edges_from(((number % 100,), number) for number in range(100, 11_100))
+    assert longest(two_hop.encode(way(taxonomy))) <= 40 + 40
 
 
 def test_a_long_history_takes_few_hubs():
