@@ -89,10 +89,11 @@ def test_the_quick_start_runs(default_daemon, home):
 
 
 @pytest.mark.parametrize("page", ["toolbox.md", "schemes.md"])
-def test_the_commands_that_open_a_page_run(page, home):
-    (home / "graph.txt").write_text("a b\nb c\nb d\n")
-    ran = run_shell("set -e\n" + blocks(page, "sh")[0], home)
-    assert ran.returncode == 0, ran.stderr
+def test_the_blocks_of_a_page_run_in_an_empty_folder(page, home):
+    ran = run_shell("\n".join(["set -e", *blocks(page, "sh")]), home)
+    assert (ran.returncode, ran.stderr, bool(ran.stdout)) == (0, "", True)
+    (program,) = blocks(page, "python")
+    exec(program, {})
 
 
 def test_every_link_between_pages_leads_somewhere():

@@ -91,6 +91,34 @@ def test_directed_schemes_read_edges_as_written(scheme):
     )
 
 
+GRAPHML = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph edgedefault="{}">
+<node id="1"/><node id="2"/><node id="3"/><edge source="2" target="1"/><edge source="2" target="3" {}/>
+</graph></graphml>"""
+
+
+@pytest.mark.parametrize("flags", ["--scheme reachability", "--scheme two-hop", "--scheme auto --directed"])
+@pytest.mark.parametrize(
+    ("text", "back"),
+    [
+        ("*Vertices 3\n*Edges\n2 1\n*Arcs\n2 3\n", [True, False]),
+        ("%%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n3 2\n", [True, True]),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n2 1\n2 3\n", [False, False]),
+        (GRAPHML.format("undirected", ""), [True, True]),
+        (GRAPHML.format("directed", 'directed="false"'), [False, True]),
+    ],
+    ids=["pajek", "symmetric", "general", "graphml", "mixed graphml"],
+)
+def test_a_files_own_word_on_direction_counts(flags, text, back, tmp_path):
+    labels = saved(tmp_path / "labels", sumlabel("encode", "-", *flags.split(), input=text).stdout)
+    answers = as_json("decode", "--labels", labels, "--pairs", "-", input="2 1\n2 3\n1 2\n3 2\n")
+    assert [answer for _, _, answer in answers["reachable"]] == [True, True, *back]
+
+
+def test_each_species_of_chesapeake_bay_reaches_its_neighbours(test_data):
+    labels = sumlabel("encode", test_data / "data/formats/chesapeake.mtx", "--scheme", "reachability").stdout
+    assert sumlabel("decode", "--labels", "-", 1, 7, input=labels).stdout == "reachable\n"
+
+
 def test_the_reverse_of_a_directed_edge_is_not_counted_as_dropped():
     assert (
         "dropped 1 repeat" in sumlabel("encode", "-", "--scheme=reachability", input="a b\nb a\na b\n").stderr

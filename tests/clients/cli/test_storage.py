@@ -1,6 +1,7 @@
 import json
 
 from support.commands import SQUARE, SQUARE_LABELS, as_json, refusal, sumlabel
+from support.wire import Wire
 
 
 def rows(text):
@@ -20,7 +21,11 @@ def test_the_report_sets_the_labelling_beside_the_bounds_and_other_forms():
 
 
 def test_the_bytes_are_those_of_real_files(daemon):
-    assert daemon.cli("publish", "-", input=SQUARE).returncode == daemon.cli("snapshot").returncode == 0
+    # Unlike the clients, this names no producer for the snapshot to remember.
+    with Wire(daemon.url) as wire:
+        for vertex, *neighbours in ("a", "ba", "cb", "dac"):
+            assert wire.ask("add", vertex=vertex, neighbours=neighbours)["ok"]
+        assert wire.ask("snapshot")["ok"]
     used = as_json("storage", daemon.data)["bytes"]
     snapshot = max(daemon.data.glob("*.snap*"))
     assert used["snapshot"] == snapshot.stat().st_size < used["folder"]
