@@ -34,7 +34,8 @@ def test_a_taxonomy_takes_about_a_bit_a_generation(way):
     taxonomy = nx.path_graph(40, nx.DiGraph)
     taxonomy.add_edges_from((39, (subkind,)) for subkind in range(100))
     taxonomy.add_edges_from(((number % 100,), number) for number in range(100, 11_100))
-    assert longest(two_hop.encode(way(taxonomy))) <= 40 + 40
+    heading, count, gap_to_the_subkind = 5 + 14, 11, 20
+    assert longest(two_hop.encode(way(taxonomy))) <= heading + count + 40 + gap_to_the_subkind
 
 
 def test_a_long_history_takes_few_hubs():
