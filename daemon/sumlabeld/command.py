@@ -176,7 +176,7 @@ def _move(config: Config, source: Path | None, target: Path | None) -> None:
     from sumlabeld.store.cluster import jetstream, moving
 
     async def move() -> None:
-        async with jetstream.connect(config) as cluster:
+        async with jetstream.connect(config, only_reads=not source) as cluster:
             if source:
                 click.echo(f"Imported {source} up to change {await moving.import_log(cluster, source)}.")
             elif target:

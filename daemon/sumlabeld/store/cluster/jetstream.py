@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import nats
 import structlog
 from nats.aio.client import Client
+from nats.aio.msg import Msg
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 from nats.js.kv import KeyValue
@@ -27,7 +28,47 @@ T = TypeVar("T")
 
 REQUEST_SECONDS = 2.0
 """A request that takes longer has failed, so that without a quorum a write is refused after this long."""
-_NEVER_SUCCEEDS = {10074: "nats-replicas is above 1, and this NATS server is not clustered"}
+_LEAST_MESSAGE_BYTES = 4096
+_NEVER_SUCCEEDS = {
+    10002: "the account's storage is used up",
+    10027: "the account may have no more streams",
+    10039: "JetStream is not enabled for this account",
+    10047: "the server's storage is used up",
+    10054: "the stream's max_msg_size is too small",
+    10065: "another stream has this one's subject",
+    10074: "nats-replicas is above 1, and this NATS server is not clustered",
+    10076: "JetStream is not enabled on this server",
+    10077: "the stream is at one of its limits, or its disk is full",
+    10109: "the stream is sealed",
+    10113: "the account requires max_bytes, so make the stream and the two buckets yourself",
+    10120: "the account has no limits for this number of replicas",
+}
+
+
+class Denied(Unavailable):
+    """NATS has refused, and will until an operator changes something there."""
+
+
+class _Connection(Client):
+    _denial = ""
+
+    async def _process_err(self, err_msg: str) -> None:
+        """The library would close for good after most, whatever it is told about reconnecting."""
+        error = nats.errors.Error(err_msg.strip("'"))
+        await self._error_cb(error)
+        if "permissions violation" in err_msg:
+            self._denial = str(error)
+        else:
+            await self._process_op_err(error)
+
+    async def request(self, subject: str, *arguments: Any, **options: Any) -> Msg:
+        """A request that is not permitted gets no answer. The reason comes by itself."""
+        try:
+            return await super().request(subject, *arguments, **options)
+        except TimeoutError:
+            if f'"{subject.lower()}"' in self._denial or '"_inbox.' in self._denial:
+                raise Denied(f"NATS does not permit this user enough: {self._denial}") from None
+            raise
 
 
 @dataclass(frozen=True)
@@ -38,6 +79,14 @@ class JetStream:
     """The name of the stream, and of the two buckets."""
     leases: KeyValue
     snapshots: ObjectStore
+    configs: tuple[api.StreamConfig, api.StreamConfig]
+    """Those of the log's stream and of the snapshots', as they were at the start."""
+
+    @property
+    def message_bytes(self) -> int:
+        """The most that a message may take, with its headers."""
+        limits = [self.connection.max_payload, *(each.max_msg_size or 0 for each in self.configs)]
+        return min(limit for limit in limits if limit > 0)
 
 
 @contextmanager
@@ -46,6 +95,10 @@ def asking() -> Iterator[None]:
     try:
         yield
     except (nats.errors.Error, OSError) as error:
+        if isinstance(error, APIError) and error.err_code:
+            if error.err_code in _NEVER_SUCCEEDS:
+                raise Denied(f"{_NEVER_SUCCEEDS[error.err_code]} (JetStream: {error.description})") from None
+            raise Unavailable(f"JetStream refuses ({error.description}, code {error.err_code})") from None
         reason = str(error).removeprefix("nats: ") or type(error).__name__
         raise Unavailable(f"JetStream does not answer ({reason}): try again later") from None
 
@@ -56,6 +109,8 @@ async def patiently(attempt: Callable[[], Awaitable[T]]) -> T:
     while True:
         try:
             return await attempt()
+        except Denied as refusal:
+            raise BadConfig(str(refusal)) from None
         except Unavailable as refusal:
             if said != str(refusal):
                 log.warning("waiting for JetStream", reason=(said := str(refusal)))
@@ -63,11 +118,15 @@ async def patiently(attempt: Callable[[], Awaitable[T]]) -> T:
 
 
 @asynccontextmanager
-async def connect(config: Config) -> AsyncIterator[JetStream]:
-    connection = Client()
+async def connect(config: Config, only_reads: bool = False) -> AsyncIterator[JetStream]:
+    """To export is the way out of a stream that is not safe, so `only_reads` lets one pass."""
+    connection = _Connection()
     try:
         await _dial(connection, config)
-        yield await patiently(lambda: _provide(connection, config))
+        jetstream = await patiently(lambda: _provide(connection, config))
+        if not only_reads:
+            _check(jetstream)
+        yield jetstream
     finally:
         with suppress(nats.errors.Error, OSError):
             await asyncio.wait_for(connection.close(), REQUEST_SECONDS)
@@ -96,7 +155,7 @@ def _check_creds(path: Path) -> None:
         raise BadSecretFile(f"{path} is not a NATS credentials file, with a user's JWT and seed")
 
 
-async def _dial(connection: Client, config: Config) -> None:
+async def _dial(connection: _Connection, config: Config) -> None:
     refused: asyncio.Future[None] = asyncio.get_running_loop().create_future()
     said: set[str] = set()
 
@@ -110,6 +169,7 @@ async def _dial(connection: Client, config: Config) -> None:
 
     async def on_reconnected() -> None:
         said.clear()
+        connection._denial = ""
         log.info("connected to NATS again")
 
     dialling = asyncio.ensure_future(
@@ -149,22 +209,54 @@ async def _provide(connection: Client, config: Config) -> JetStream:
         deny_purge=True,
     )
     with asking():
-        await _find_or_make(lambda: context.stream_info(name), lambda: context.add_stream(stream))
+        found = await _find_or_make(lambda: context.stream_info(name), lambda: context.add_stream(stream))
         leases = await _find_or_make(
             lambda: context.key_value(name), lambda: context.create_key_value(bucket=name, replicas=replicas)
         )
         snapshots = await _find_or_make(
             lambda: context.object_store(name), lambda: context.create_object_store(name, replicas=replicas)
         )
-    return JetStream(connection, context, name, leases, snapshots)
+        objects = await context.stream_info(f"OBJ_{name}")
+    return JetStream(connection, context, name, leases, snapshots, (found.config, objects.config))
 
 
 async def _find_or_make(find: Callable[[], Awaitable[T]], make: Callable[[], Awaitable[T]]) -> T:
     with suppress(NotFoundError):
         return await find()
-    try:
-        return await make()
-    except APIError as error:
-        if error.err_code in _NEVER_SUCCEEDS:
-            raise BadConfig(_NEVER_SUCCEEDS[error.err_code]) from None
-        raise
+    return await make()
+
+
+def _check(jetstream: JetStream) -> None:
+    for config in jetstream.configs:
+        if losses := _losses(config):
+            raise BadConfig(
+                f"the stream {config.name} would lose answered writes by its {' and its '.join(losses)}: "
+                "change that, or use --export-log, delete it, and use --import-log"
+            )
+    stream = jetstream.configs[0]
+    for is_wrong, need in [
+        (not stream.allow_direct, "allow_direct"),
+        (stream.no_ack, "no_ack turned off"),
+        (stream.subjects != [f"{stream.name}.log"], f"the one subject {stream.name}.log"),
+        (
+            jetstream.message_bytes < _LEAST_MESSAGE_BYTES,
+            f"a max_msg_size and a max_payload of {_LEAST_MESSAGE_BYTES}",
+        ),
+    ]:
+        if is_wrong:
+            raise BadConfig(f"the stream {stream.name} needs {need}")
+
+
+def _losses(config: api.StreamConfig) -> list[str]:
+    """The settings by which JetStream would drop messages of its own accord."""
+    discards = config.discard != api.DiscardPolicy.NEW
+    found = {
+        "max_age": config.max_age,
+        "max_msgs": (config.max_msgs or 0) > 0,
+        "max_msgs_per_subject": config.max_msgs_per_subject > 0,
+        "max_bytes with discard old": discards and (config.max_bytes or 0) > 0,
+        "memory storage": config.storage == api.StorageType.MEMORY,
+        "retention other than limits": config.retention != api.RetentionPolicy.LIMITS,
+        "async persist_mode": config.persist_mode == api.PersistMode.ASYNC,
+    }
+    return [setting for setting, is_set in found.items() if is_set]

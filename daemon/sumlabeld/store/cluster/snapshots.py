@@ -28,11 +28,7 @@ _CHUNK_BYTES = 512 * 1024
 
 class SnapshotBucket:
     def __init__(self, jetstream: JetStream) -> None:
-        self._objects, self._name, self._connection = (
-            jetstream.snapshots,
-            jetstream.name,
-            jetstream.connection,
-        )
+        self._jetstream, self._objects, self._name = jetstream, jetstream.snapshots, jetstream.name
         self._cached: tuple[int, bytes] | None = None
         self._expiry: asyncio.TimerHandle | None = None
         self._fetching = asyncio.Lock()
@@ -41,7 +37,7 @@ class SnapshotBucket:
     async def save(self, image: Image, settings: Settings, notes: bytes, first_seq: int) -> int:
         """Store a snapshot, and keep beside it the one before and the one from which the stream starts."""
         data = await asyncio.to_thread(lambda: b"".join(encode_snapshot(image, settings, notes)))
-        name, chunk = _name_of(image.outline.seq), min(_CHUNK_BYTES, self._connection.max_payload // 2)
+        name, chunk = _name_of(image.outline.seq), min(_CHUNK_BYTES, self._jetstream.message_bytes // 2)
         with asking():
             await self._objects.put(
                 name, data, ObjectMeta(name, options=ObjectMetaOptions(max_chunk_size=chunk))

@@ -19,7 +19,7 @@ from sumlabeld.config import Config
 from sumlabeld.errors import DamagedStream
 from sumlabeld.store import Advance, SnapshotPolicy, Standing
 from sumlabeld.store.cluster.history import History, apply_group, news_in
-from sumlabeld.store.cluster.jetstream import JetStream, asking, patiently
+from sumlabeld.store.cluster.jetstream import Denied, JetStream, asking, patiently
 from sumlabeld.store.cluster.lease import Lease
 from sumlabeld.store.cluster.snapshots import SnapshotBucket
 from sumlabeld.store.cluster.stream import Group, Overtaken, Reader, Start, Stream
@@ -119,6 +119,8 @@ class ClusterStore:
         except Unavailable as trouble:
             self._stream_trouble = trouble
             self._step_down(str(trouble))
+            if isinstance(trouble, Denied):
+                raise
             raise Unavailable(
                 f"{trouble}. This write may yet be stored, and sending it again is harmless"
             ) from None

@@ -94,7 +94,7 @@ class Stream:
     async def append(self, position: int, group: Group) -> int:
         """Append a group right behind `position`, and return the new one. Raises Overtaken or Unavailable."""
         data = encode_group(group.records, group.notes)
-        size = self._jetstream.connection.max_payload - _MESSAGE_OVERHEAD
+        size = self._jetstream.message_bytes - _MESSAGE_OVERHEAD
         checksum = 0
         for index, start in enumerate(range(0, len(data), size)):
             piece = data[start : start + size]
