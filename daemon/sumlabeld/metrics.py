@@ -75,7 +75,7 @@ class Metrics(Collector):
     def _trouble(self) -> str | None:
         if trouble := self._service.state.store.standing().trouble:
             return trouble
-        return "no connection to the broker" if self._mqtt and not self._mqtt.is_connected else None
+        return self._mqtt.trouble if self._mqtt else None
 
     def _respond(self, request: bytes) -> tuple[str, str, bytes]:
         match request.partition(b"\r\n")[0].replace(b"?", b" ").split():

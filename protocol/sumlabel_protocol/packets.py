@@ -1,10 +1,12 @@
-"""A message from the broker, read from its PUBLISH packet (MQTT 5.0, sections 2.2.2 and 3.3).
+"""The two MQTT packets that carry messages, PUBLISH and PUBACK (MQTT 5.0, sections 2.2.2, 3.3 and 3.4).
 
-paho hangs up on properties that brokers pass on, such as text with a byte order mark. The broker would deliver
-that message again for ever, and none behind it. So only the two properties that matter are read, and here.
+paho takes four system calls and several objects for each. It also hangs up on properties that brokers pass on, such
+as text with a byte order mark, and the broker would deliver that message again for ever. So they are handled here.
 """
 
 import msgspec
+
+PUBLISH, PUBACK = 0x30, 0x40
 
 _RESPONSE_TOPIC, _CORRELATION_DATA = 0x08, 0x09
 _SUBSCRIPTION_IDENTIFIER, _USER_PROPERTY = 0x0B, 0x26
@@ -16,6 +18,7 @@ class Message(msgspec.Struct, gc=False):
     payload: bytes
     qos: int
     packet_id: int
+    """0 if it needs no acknowledgement."""
     is_retained: bool
     response_topic: str | None
     correlation: bytes | None
@@ -24,19 +27,50 @@ class Message(msgspec.Struct, gc=False):
     was_postponed: bool = False
 
 
-def read_publish(header: int, packet: bytes, has_properties: bool) -> Message:
-    """`header` is the packet's first byte, and `packet` what follows its length."""
-    topic, at = _prefixed(packet, 0)
-    packet_id, wanted = 0, {}
+def find_body(data: bytes | bytearray, at: int) -> tuple[int, int]:
+    """Where the body of the packet at `at` starts and ends. The end lies past `data` until all of it is there."""
+    try:
+        size, start = _variable_integer(data, at + 1)
+    except IndexError:
+        return at, len(data) + 1
+    return start, start + size
+
+
+def read_publish(header: int, body: bytes, has_properties: bool) -> Message:
+    """`header` is the packet's first byte, and `body` what follows its length."""
+    at = 2 + (body[0] << 8 | body[1])
+    topic, packet_id, response, correlation = body[2:at], 0, None, None
     if qos := header >> 1 & 3:
-        packet_id, at = int.from_bytes(packet[at : at + 2]), at + 2
+        packet_id, at = body[at] << 8 | body[at + 1], at + 2
     if has_properties:
-        size, at = _variable_integer(packet, at)
-        wanted, at = _read_properties(packet[at : at + size]), at + size
-    response = wanted[_RESPONSE_TOPIC].decode(errors="surrogateescape") if _RESPONSE_TOPIC in wanted else None
-    return Message(
-        topic, packet[at:], qos, packet_id, bool(header & 1), response, wanted.get(_CORRELATION_DATA)
-    )
+        size, at = _variable_integer(body, at)
+        if size:
+            found, at = _read_properties(body[at : at + size]), at + size
+            correlation = found.get(_CORRELATION_DATA)
+            if _RESPONSE_TOPIC in found:
+                response = found[_RESPONSE_TOPIC].decode(errors="surrogateescape")
+    return Message(topic, body[at:], qos, packet_id, bool(header & 1), response, correlation)
+
+
+def write_publish(
+    topic: str, payload: bytes, packet_id: int, retain: bool, has_properties: bool, correlation: bytes | None
+) -> bytes:
+    """With a packet id it has QoS 1."""
+    head = _with_prefix(topic.encode()) + (packet_id.to_bytes(2) if packet_id else b"")
+    if correlation is not None:
+        head += _with_length(bytes([_CORRELATION_DATA]) + _with_prefix(correlation))
+    elif has_properties:
+        head += b"\0"
+    return (PUBLISH | bool(packet_id) << 1 | retain).to_bytes() + _with_length(head + payload)
+
+
+def read_puback(body: bytes) -> tuple[int, int]:
+    """The packet id, and the reason code, which only MQTT 5 has."""
+    return body[0] << 8 | body[1], body[2] if len(body) > 2 else 0
+
+
+def write_puback(packet_id: int) -> bytes:
+    return (PUBACK << 24 | 2 << 16 | packet_id).to_bytes(4)
 
 
 def _read_properties(properties: bytes) -> dict[int, bytes]:
@@ -60,11 +94,22 @@ def _prefixed(data: bytes, at: int) -> tuple[bytes, int]:
     return data[at + 2 : end], end
 
 
-def _variable_integer(data: bytes, at: int) -> tuple[int, int]:
+def _with_prefix(data: bytes) -> bytes:
+    return len(data).to_bytes(2) + data
+
+
+def _variable_integer(data: bytes | bytearray, at: int) -> tuple[int, int]:
     value = 0
-    for place, byte in enumerate(data[at : at + 4]):
-        value |= (byte & 0x7F) << 7 * place
-        at += 1
+    for shift in (0, 7, 14, 21):
+        byte, at = data[at], at + 1
+        value |= (byte & 0x7F) << shift
         if byte < 0x80:
-            break
-    return value, at
+            return value, at
+    raise ValueError("a length takes more than four bytes")
+
+
+def _with_length(data: bytes) -> bytes:
+    size, length = len(data), b""
+    while size > 0x7F:
+        size, length = size >> 7, length + (size & 0x7F | 0x80).to_bytes()
+    return length + size.to_bytes() + data

@@ -8,16 +8,13 @@ import aiomqtt
 from sumlabel_host import broker
 
 SOURCE = inspect.getsource(broker)
-OURS = {
-    "_deliver",
-    "_is_version_5",
-    "_is_reading",
-    "_is_abandoned",
-    "_read",
-    "_handle_publish",
-    "_end",
-    "_adopt_socket",
-}
+OURS = set(
+    re.findall(
+        r"\w+",
+        """_deliver _is_reading _will_read _is_abandoned _incoming _outgoing _in_flight _held_back _all_confirmed
+        _open _put _flush _read _read_soon _receive _take_packets _take_confirmation _end _adopt_socket""",
+    )
+)
 
 
 def gone(names, owner):

@@ -67,7 +67,6 @@ class MqttLink(Link):
             self._received,
             identifier=self._identifier,
             timeout=min(target.timeout, _LONGEST_WAIT),
-            max_inflight_messages=0,
         )
         try:
             async with client.connected():
@@ -116,9 +115,9 @@ class MqttLink(Link):
 
     def _received(self, message: Message) -> None:
         topic, payload = message.topic.decode(errors="replace"), message.payload
-        if topic == self._topics.changes:
+        if topic.endswith("/changes"):  # RabbitMQ turns a dot in the graph's name into a slash.
             self._push(payload)
-        elif topic == self._topics.status:
+        elif topic.endswith("/status"):
             self._status = payload if payload in (ONLINE, OFFLINE) else None
             if payload == ONLINE:
                 self._resend()

@@ -9,15 +9,17 @@ from typing import Any
 
 import aiomqtt
 
-from sumlabel_host.broker import BrokerConnection
+from sumlabel_host.broker import BrokerConnection, Terms
 from sumlabel_protocol.addresses import Address
 from sumlabel_protocol.packets import Message
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
 from sumlabeld.core.service import Service
+from sumlabeld.mqtt.denials import CHECK_SECONDS, Denials
 from sumlabeld.mqtt.inbox import Inbox
 from sumlabeld.mqtt.outbox import BACKLOG_POLL_SECONDS, Outbox
 
 _GOODBYE_SECONDS = 2
+_ANSWER_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,11 @@ class Duty:
 
 
 class Link:
-    def __init__(self, service: Service, address: Address, duty: Duty, is_version_5: bool) -> None:
-        self._service, self._duty = service, duty
+    def __init__(
+        self, service: Service, address: Address, duty: Duty, denials: Denials, is_version_5: bool
+    ) -> None:
+        self._service, self._duty, self._denials = service, duty, denials
         self._topics = topics = Topics(service.config.graph)
-        self._write_topic = topics.write.encode()
         self._broker = BrokerConnection(
             address,
             service.credentials.broker_password,
@@ -56,13 +59,16 @@ class Link:
             identifier=duty.identifier,
             is_persistent=duty.writes,
             is_version_5=is_version_5,
+            timeout=_ANSWER_SECONDS if is_version_5 and service.config.mqtt_version == "auto" else None,
             will=aiomqtt.Will(topics.status, OFFLINE, qos=1, retain=True) if duty.writes else None,
         )
-        self._outbox = Outbox(self._broker, topics, service.config.mqtt_max_payload)
-        self._writes = Inbox(service, self._outbox, self._regulate, takes_writes=True)
-        self._queries = Inbox(service, self._outbox, self._regulate, takes_writes=False)
+        self.outbox = Outbox(self._broker, topics, denials, service.config.mqtt_max_payload)
+        self._writes = Inbox(service, self.outbox, self._regulate, takes_writes=True)
+        self._queries = Inbox(service, self.outbox, self._regulate, takes_writes=False)
         self._wants_redelivery = asyncio.Event()
         self._is_watching_backlog = self._is_closed = False
+        self.weakness: str | None = None
+        """Why this broker would lose writes that it has acknowledged."""
 
     @property
     def held_bytes(self) -> int:
@@ -72,7 +78,7 @@ class Link:
     def is_writing(self) -> bool:
         return not self._writes.session.is_idle
 
-    async def serve(self, on_online: Callable[[bool], None], until: asyncio.Event) -> None:
+    async def serve(self, on_online: Callable[[Terms], None], until: asyncio.Event) -> None:
         """Returns at `until`, or to have the broker deliver again. Raises MqttError if the connection fails."""
         first_seq = self._service.state.labelling.seq
         try:
@@ -80,7 +86,7 @@ class Link:
                 if not self._duty.writes:
                     await self._stay_online(on_online, until)
                     return
-                publishing = self._service.spawn(self._outbox.publish_changes(self._service.state, first_seq))
+                publishing = self._service.spawn(self.outbox.publish_changes(self._service.state, first_seq))
                 try:
                     await self._stay_online(on_online, until)
                 finally:
@@ -90,21 +96,25 @@ class Link:
         finally:
             self._close()
 
-    async def _stay_online(self, on_online: Callable[[bool], None], until: asyncio.Event) -> None:
+    async def _stay_online(self, on_online: Callable[[Terms], None], until: asyncio.Event) -> None:
         async def stay() -> None:
             await self._subscribe()
             if self._duty.writes:
                 self._broker.send(self._topics.status, ONLINE, qos=1, retain=True)
-            on_online(self._broker.has_session)
-            await self._wants_redelivery.wait()
+            on_online(self._broker.terms)
+            while True:
+                await asyncio.sleep(CHECK_SECONDS)
+                if self._topics.status in self._denials.reasons:
+                    self._broker.send(self._topics.status, ONLINE, qos=1, retain=True)
 
-        staying, stopping = asyncio.create_task(stay()), asyncio.create_task(until.wait())
-        ends: list[asyncio.Future[Any]] = [self._broker.lost, staying, stopping]
+        staying = asyncio.create_task(stay())
+        tasks = [staying, *(asyncio.create_task(end.wait()) for end in (until, self._wants_redelivery))]
+        ends: list[asyncio.Future[Any]] = [self._broker.lost, *tasks]
         try:
             await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
         finally:
-            staying.cancel()
-            stopping.cancel()
+            for task in tasks:
+                task.cancel()
         if staying.done():
             staying.result()
         if self._broker.lost.done():
@@ -118,7 +128,11 @@ class Link:
         else:  # The session may be that of a lone daemon, from before the graph moved into a cluster.
             await self._broker.unsubscribe(self._topics.query, timeout=math.inf)
         # The answer comes behind the writes that the broker has kept, however long those take.
-        await self._broker.listen_to(wanted, timeout=math.inf)
+        granted = await self._broker.listen_to(wanted, timeout=math.inf)
+        if self._duty.writes and not granted[0]:
+            self.weakness = f"the broker grants only QoS 0 on {self._topics.write}"
+        elif self._duty.writes and not self._broker.terms.session_seconds:
+            self.weakness = "the broker keeps no session"
 
     def _close(self) -> None:
         self._is_closed = True
@@ -127,7 +141,8 @@ class Link:
 
     def _deliver(self, message: Message) -> None:
         if not self._is_closed:
-            inbox = self._writes if message.topic == self._write_topic else self._queries
+            # Not by the whole topic, since RabbitMQ turns a dot in the graph's name into a slash.
+            inbox = self._writes if message.topic.endswith(b"/write") else self._queries
             inbox.receive(message)
             if inbox.is_full:
                 self._broker.set_reading(False)
@@ -139,7 +154,7 @@ class Link:
         self._broker.set_reading(not self._writes.is_full and not self._queries.is_full)
         if self._writes.has_skipped and not self._writes.held_bytes:
             self._wants_redelivery.set()
-        if self._outbox.is_backed_up and not self._is_watching_backlog:
+        if self.outbox.is_backed_up and not self._is_watching_backlog:
             self._is_watching_backlog = True
             asyncio.get_running_loop().call_later(BACKLOG_POLL_SECONDS, self._resume)
 

@@ -13,6 +13,7 @@ from sumlabel_protocol.replies import Outcome, encode_reply
 from sumlabel_protocol.topics import Topics
 from sumlabeld.core.state import State
 from sumlabeld.mqtt.delivery import Delivery
+from sumlabeld.mqtt.denials import Denials
 
 BACKLOG_POLL_SECONDS = 0.005
 _UNSENT_BYTES = 4 * 1024 * 1024
@@ -28,10 +29,11 @@ class Outbox:
     Nothing is published that is over the broker's limit, since the broker would hang up.
     """
 
-    def __init__(self, broker: BrokerConnection, topics: Topics, max_payload: int) -> None:
-        self.broker, self.topics = broker, topics
+    def __init__(self, broker: BrokerConnection, topics: Topics, denials: Denials, max_payload: int) -> None:
+        self.broker, self.topics, self._denials = broker, topics, denials
         self._max_payload = max_payload
         self._unsent = 0
+        broker.on_confirmed = denials.note
 
     @property
     def is_backed_up(self) -> bool:
@@ -45,7 +47,7 @@ class Outbox:
         if len(payload) > room:
             payload = encode_reply(delivery, _in_short(outcome, len(payload), room))
         if len(payload) <= room:
-            self._send(topic, payload, correlation=correlation)
+            self._send(topic, payload, self._qos_for(self.topics.reply_prefix), correlation)
         else:
             self.report(
                 delivery, TooLarge("no reply was sent: its topic, id and correlation data leave no room")
@@ -64,6 +66,11 @@ class Outbox:
             )
             self._report(delivery, {"code": errors[_ERRORS_A_BATCH].code, "message": rest})
 
+    def announce(self, notice: str) -> None:
+        """Tell the topic `errors` of a loss that is no one request's."""
+        error = {"code": Unavailable.code, "message": notice}
+        self._send(self.topics.errors, JSON.encode({"ok": False, "error": error}), 1)
+
     async def publish_changes(self, state: State, after: int) -> None:
         while True:
             try:
@@ -78,7 +85,7 @@ class Outbox:
             payload = JSON.encode(asdict(change))
             if len(payload) > room:
                 payload = JSON.encode({"seq": change.seq, "epoch": change.epoch, "too_large": True})
-            self._send(self.topics.changes, payload)
+            self._send(self.topics.changes, payload, self._qos_for(self.topics.changes))
         changes.clear()
         while self.is_backed_up:
             await asyncio.sleep(BACKLOG_POLL_SECONDS)
@@ -89,13 +96,20 @@ class Outbox:
         if len(payload) > self._room(self.topics.errors):
             error["message"] = "the id and the message are over the broker's packet limit"
             payload = delivery.encoding.encode({"ok": False, "error": error})
-        self._send(self.topics.errors, payload, qos=int(self.broker.unconfirmed < _MOST_UNCONFIRMED))
+        self._send(self.topics.errors, payload, int(self.broker.unconfirmed < _MOST_UNCONFIRMED))
+
+    def _qos_for(self, kind: str) -> int:
+        """0, but for a check. That must not be held back, or later messages would overtake it."""
+        broker = self.broker
+        return int(
+            broker.is_version_5 and self._denials.is_due(kind) and broker.unconfirmed < broker.terms.window
+        )
 
     def _room(self, topic: str, correlation: bytes | None = None) -> int:
         taken = _HEADER_BYTES + len(topic.encode()) + len(correlation or b"")
-        return min(self._max_payload, self.broker.packet_limit - taken)
+        return min(self._max_payload, self.broker.terms.packet_limit - taken)
 
-    def _send(self, topic: str, payload: bytes, qos: int = 0, correlation: bytes | None = None) -> None:
+    def _send(self, topic: str, payload: bytes, qos: int, correlation: bytes | None = None) -> None:
         self._unsent += len(payload) + len(correlation or b"") + _PACKET_OVERHEAD
         self.broker.send(topic, payload, qos, correlation=correlation)
 

@@ -1,6 +1,7 @@
-"""MQTT for one daemon of a cluster: all share the queries, and only the writer takes the writes."""
+"""MQTT for one daemon of a cluster: all that are well share the queries, and only the writer takes the writes."""
 
 import asyncio
+from collections.abc import Callable
 
 from sumlabel_protocol.addresses import Address
 from sumlabeld.core.service import Service
@@ -13,39 +14,44 @@ _GOODBYE_SECONDS = 2
 
 class SharedMqtt:
     def __init__(self, service: Service, address: Address) -> None:
-        self._service, self._address, self._store = service, address, service.state.store
-        self._queries = Mqtt(service, address, Duty.sharing_queries(service.config.graph))
-        self._writes: Mqtt | None = None
+        self._service, self._address = service, address
+        self._serving: list[Mqtt] = []
         self._is_stopped = False
 
     @property
     def is_connected(self) -> bool:
-        return self._queries.is_connected and (self._writes is None or self._writes.is_connected)
+        return bool(self._serving) and all(each.is_connected for each in self._serving)
+
+    @property
+    def trouble(self) -> str | None:
+        return next((each.trouble for each in self._serving if each.trouble), None)
 
     @property
     def held_bytes(self) -> int:
-        return self._queries.held_bytes + (self._writes.held_bytes if self._writes else 0)
+        return sum(each.held_bytes for each in self._serving)
 
     def stop(self) -> None:
         self._is_stopped = True
-        self._queries.stop()
 
     async def run(self) -> None:
-        answering = self._service.spawn(self._queries.run())
-        while not self._is_stopped:
-            if self._store.standing().is_writer:
-                await self._take_writes()
-            else:
-                await asyncio.sleep(_POLL_SECONDS)
-        await asyncio.wait([answering])
+        graph, standing = self._service.config.graph, self._service.state.store.standing
+        await asyncio.gather(
+            # A daemon that has lost NATS would answer its share from a graph that has since moved on.
+            self._serve_while(lambda: standing().trouble is None, Duty.sharing_queries(graph)),
+            self._serve_while(lambda: standing().is_writer, Duty.writer(graph)),
+        )
 
-    async def _take_writes(self) -> None:
-        self._writes = Mqtt(self._service, self._address, Duty.writer(self._service.config.graph))
-        taking = self._service.spawn(self._writes.run())
-        while not self._is_stopped and self._store.standing().is_writer:
-            await asyncio.sleep(_POLL_SECONDS)
-        self._writes.stop()
-        # A connection that is still being made must not come through later, and push out the next writer's.
-        await asyncio.wait([taking], timeout=_GOODBYE_SECONDS)
-        taking.cancel()
-        self._writes = None
+    async def _serve_while(self, is_fit: Callable[[], bool], duty: Duty) -> None:
+        while not self._is_stopped:
+            if not is_fit():
+                await asyncio.sleep(_POLL_SECONDS)
+                continue
+            self._serving.append(mqtt := Mqtt(self._service, self._address, duty))
+            running = self._service.spawn(mqtt.run())
+            while not self._is_stopped and is_fit():
+                await asyncio.sleep(_POLL_SECONDS)
+            mqtt.stop()
+            # A connection that is still being made must not come through later, and push out the next writer's.
+            await asyncio.wait([running], timeout=_GOODBYE_SECONDS)
+            running.cancel()
+            self._serving.remove(mqtt)

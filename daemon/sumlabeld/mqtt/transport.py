@@ -3,19 +3,23 @@
 import asyncio
 import random
 from contextlib import suppress
+from functools import partial
 
 import aiomqtt
 import structlog
 
+from sumlabel_host.broker import NEVER_EXPIRES, Terms, Unanswered
 from sumlabel_protocol.addresses import Address
+from sumlabel_protocol.topics import Topics
 from sumlabeld.core.service import Service
+from sumlabeld.mqtt.denials import Denials
 from sumlabeld.mqtt.link import Duty, Link
 
 log = structlog.get_logger()
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _STEADY_SECONDS = 5
-_UNSUPPORTED_VERSION = 0x84
+_VERSIONS = {"auto": ("5", "3.1.1"), "5": ("5",), "3.1.1": ("3.1.1",)}
 
 
 class Mqtt:
@@ -23,15 +27,22 @@ class Mqtt:
 
     def __init__(self, service: Service, address: Address, duty: Duty) -> None:
         self._service, self._address, self._duty = service, address, duty
-        self._is_version_5 = service.config.mqtt_version != "3.1.1"
+        self._denials = Denials(Topics(service.config.graph))
         self._stopped = asyncio.Event()
         self._link: Link | None = None
-        self.is_connected = False
+        self._had_session = self.is_connected = False
 
     @property
     def held_bytes(self) -> int:
         """The size of the requests that were taken from the broker and are not yet acknowledged."""
         return self._link.held_bytes if self._link else 0
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the daemon is not healthy."""
+        for topic, reason in self._denials.reasons.items():
+            return f"the broker refuses {topic}: {reason}"
+        return self._link.weakness if self._link and self.is_connected else "no connection to the broker"
 
     def stop(self) -> None:
         """Let `run` say that the daemon is offline, and end."""
@@ -41,14 +52,8 @@ class Mqtt:
         loop = asyncio.get_running_loop()
         pause, last_reason = _FIRST_PAUSE, None
         while not self._stopped.is_set():
-            started, reason = loop.time(), None
-            self._link = link = Link(self._service, self._address, self._duty, self._is_version_5)
-            try:
-                await link.serve(self._connected, until=self._stopped)
-            except aiomqtt.MqttError as error:
-                if self._try_older_version(error):
-                    continue
-                reason = str(error)
+            started = loop.time()
+            link, reason = await self._serve()
             was_connected, self.is_connected, self._link = self.is_connected, False, None
             is_steady = was_connected and loop.time() - started > _STEADY_SECONDS
             pause = _FIRST_PAUSE if is_steady else min(2 * pause, _LONGEST_PAUSE)
@@ -61,17 +66,40 @@ class Mqtt:
             while link.is_writing and not self._stopped.is_set():
                 await self._rest(_FIRST_PAUSE)
 
-    def _connected(self, has_session: bool) -> None:
-        self.is_connected = True
-        version = "5" if self._is_version_5 else "3.1.1"
-        log.info("connected to the broker", broker=str(self._address), version=version, resumed=has_session)
+    async def _serve(self) -> tuple[Link, str | None]:
+        """One connection, and why it failed. Each starts from the newest version, so no hiccup lowers it for good."""
+        for version in _VERSIONS[self._service.config.mqtt_version]:
+            self._link = link = Link(self._service, self._address, self._duty, self._denials, version == "5")
+            try:
+                await link.serve(partial(self._connected, link, version), until=self._stopped)
+            except aiomqtt.MqttError as error:
+                reason = str(error)
+                if not isinstance(error, Unanswered) or self._stopped.is_set():
+                    break
+            else:
+                return link, None
+        return link, reason
 
-    def _try_older_version(self, error: aiomqtt.MqttError) -> bool:
-        is_refused = isinstance(error, aiomqtt.MqttCodeError) and error.rc == _UNSUPPORTED_VERSION
-        if is_refused and self._is_version_5 and self._service.config.mqtt_version == "auto":
-            self._is_version_5 = False
-            return True
-        return False
+    def _connected(self, link: Link, version: str, terms: Terms) -> None:
+        if self._duty.writes:
+            self._warn(link, terms)
+        self._had_session = self.is_connected = True
+        log.info(
+            "connected to the broker", broker=str(self._address), version=version, resumed=terms.has_session
+        )
+
+    def _warn(self, link: Link, terms: Terms) -> None:
+        if link.weakness:
+            log.error("writes are lost whenever the daemon is away", reason=link.weakness)
+        elif terms.session_seconds < NEVER_EXPIRES:
+            log.warning(
+                "the broker keeps writes for an absent daemon only so long", seconds=terms.session_seconds
+            )
+        if not terms.has_session and (self._had_session or self._service.state.labelling.seq):
+            notice = "the broker has no session for the daemon: writes that waited there unanswered are lost"
+            log.warning(notice)
+            if self._had_session:  # Otherwise this may be the first time that the graph meets this broker.
+                link.outbox.announce(notice)
 
     async def _rest(self, seconds: float) -> None:
         with suppress(TimeoutError):
