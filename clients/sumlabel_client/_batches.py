@@ -41,7 +41,7 @@ async def add_many(link: Link, arrivals: Iterable[Any]) -> AddedMany:
     async def take(part: Part) -> None:
         nonlocal seq
         try:
-            outcome = await outcome_of(link, part, len(labels))
+            outcome = await outcome_of(part, len(labels))
         except Refusal as refusal:
             refusals.append(refusal)
             outcome = _refused(part, len(labels), refusal)
@@ -74,24 +74,15 @@ async def adjacent_many(link: Link, pairs: Iterable[Any], min_seq: int) -> list[
     return answers
 
 
-async def outcome_of(link: Link, part: Part, first_index: int) -> AddedMany:
+async def outcome_of(part: Part, first_index: int) -> AddedMany:
     """What became of a part of a batch of arrivals. Raises the refusal of a whole message."""
     if isinstance(part.reply, Refusal):
         return _refused(part, first_index, part.reply)
     reply = await part.reply
-    if not reply.get("too_large"):
-        errors = [
-            ItemError(first_index + each["index"], each["code"], each["message"]) for each in reply["errors"]
-        ]
-        return AddedMany(reply["seq"], reply["labels"], errors)
-    # The part is stored, but its reply does not fit the broker's packets. Those to its halves may.
-    if len(part.items) < 2:
-        raise TooLarge("the broker's packets are too small for the reply to one arrival")
-    seq, labels, errors = 0, list[int | None](), []
-    for half in _in_halves(link, requests.AddMany, part.items):
-        outcome = await outcome_of(link, half, first_index + len(labels))
-        seq, labels, errors = max(seq, outcome.seq), labels + outcome.labels, errors + outcome.errors
-    return AddedMany(seq, labels, errors)
+    errors = [
+        ItemError(first_index + each["index"], each["code"], each["message"]) for each in reply["errors"]
+    ]
+    return AddedMany(reply["seq"], reply["labels"], errors)
 
 
 def send_in_parts(link: Link, kind: Kind, items: list[Any]) -> Iterator[Part]:

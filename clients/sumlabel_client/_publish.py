@@ -105,7 +105,7 @@ class Publisher:
     async def _outcome(self, part: Part, first: int) -> tuple[int, list[tuple[int, Refusal]]]:
         """The daemon's seq, and the refused items by their position."""
         if isinstance(part.items[0], tuple) or isinstance(part.reply, Refusal):
-            outcome = await _batches.outcome_of(self._link, part, first)
+            outcome = await _batches.outcome_of(part, first)
             return outcome.seq, [(error.index, error.exception()) for error in outcome.errors]
         try:
             return (await part.reply)["seq"], []

@@ -116,7 +116,7 @@ def test_the_sync_client_reads_a_cursor_in_the_thread_that_owns_it(common_daemon
         assert graph.adjacent_many(database.execute("values (?, ?)", ids[:2])) == [False]
 
 
-async def test_replies_too_large_for_the_broker_are_fetched_in_halves(broker, make_daemon):
+async def test_replies_too_large_for_the_broker_come_in_parts(broker, make_daemon):
     make_daemon("--mqtt", broker.url, "--mqtt-max-payload", 4096, "--strategy", "sidon")
     arrivals = [(vertex, [] if vertex % 10 else ["nobody"]) for vertex in range(1000)]
     async with connect(broker.url) as graph:
@@ -125,6 +125,16 @@ async def test_replies_too_large_for_the_broker_are_fetched_in_halves(broker, ma
         assert [error.index for error in added.errors] == list(range(0, 1000, 10))
         assert added.labels == [mirror.label(v) if v % 10 else None for v in range(1000)]
         assert await graph.adjacent_many([(1, 2), (1, 10)] * 3000) == [False, None] * 3000
+
+
+async def test_a_batch_with_a_long_reply_is_carried_out_once(broker, make_daemon):
+    make_daemon("--mqtt", broker.url, "--mqtt-max-payload", 4096, "--strategy", "sidon")
+    # At a second try, the first would find its neighbour, and the second would be back after its removal.
+    arrivals = [("early", [999]), ("gone", []), *((vertex, []) for vertex in range(1000))]
+    async with connect(broker.url) as graph:
+        added, _ = await asyncio.gather(graph.add_many(arrivals), graph.remove("gone"))
+        assert [(error.index, error.code) for error in added.errors] == [(0, "unknown_neighbour")]
+        assert (await graph.stats()).vertices == 1000
 
 
 async def test_a_batch_that_fills_the_disk_half_way_says_which_items_are_stored(make_daemon):

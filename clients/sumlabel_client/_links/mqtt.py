@@ -9,12 +9,13 @@ import aiomqtt
 
 from sumlabel import BadRequest
 from sumlabel_client._links.base import Link, Pending, Reply
-from sumlabel_client._target import Target
+from sumlabel_client._target import ConnectionFailed, Target
 from sumlabel_host.broker import BrokerConnection, SubscriptionRefused
 from sumlabel_protocol.addresses import DEFAULT_GRAPH
 from sumlabel_protocol.encodings import MSGPACK
 from sumlabel_protocol.errors import NotWriter, Unauthorized
 from sumlabel_protocol.packets import Message
+from sumlabel_protocol.parts import IN_PARTS, join_reply
 from sumlabel_protocol.replies import is_out_of_turn, passing_refusal_in
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
 
@@ -24,6 +25,7 @@ _WINDOW = 512
 _NOT_ALLOWED = (0x86, 0x87)  # The reason codes for a bad password and for no authorization
 _LONGEST_WAIT = 10
 _SMALL_BYTES = 1024  # No broker's packet limit is below this.
+_NO_PARTS = "a batch was stored, but its reply does not fit the broker's packets: upgrade the daemon"
 
 
 class MqttLink(Link):
@@ -40,11 +42,13 @@ class MqttLink(Link):
         super().__init__(target, wants_changes)
         self._topics = Topics(self.address.graph or DEFAULT_GRAPH)
         self._identifier = f"sumlabel-{secrets.token_hex(7)}"
-        self.reply_to = self._reply_topic = self._topics.reply_prefix + self._identifier
+        self.reply_to = self._reply_topic = self._topics.reply_prefix + self._identifier + IN_PARTS
         self._client: BrokerConnection | None = None
         self._unsent: deque[Pending] = deque()
         self._sent: dict[int, Pending] = {}
         """By their identity, in the order of sending."""
+        self._parts: dict[int, bytearray] = {}
+        """What has come of each long reply, by the request's id."""
         self._status: bytes | None = None
         self._has_gap = False
         self._resend_after = _RESEND_SECONDS
@@ -110,6 +114,7 @@ class MqttLink(Link):
     def _resend(self) -> None:
         self._unsent.clear()
         self._sent.clear()
+        self._parts.clear()
         self._has_gap = False
         super()._resend()
 
@@ -131,6 +136,14 @@ class MqttLink(Link):
         pending = self._pending.get(request_id) if isinstance(request_id, int) else None
         if pending is None or id(pending) not in self._sent:
             return
+        if "checksum" in reply:
+            self._last_progress = self._last_attempt = self._loop.time()
+            if (whole := join_reply(self._parts.setdefault(reply["id"], bytearray()), reply)) is None:
+                return
+            del self._parts[reply["id"]]
+            reply = MSGPACK.decode(whole)
+        elif "refused" in reply and not pending.reply.done():
+            pending.reply.set_exception(ConnectionFailed(_NO_PARTS))
         if isinstance(passing_refusal_in(reply), NotWriter):  # The next writer will say that it is online.
             self._status = OFFLINE
             return

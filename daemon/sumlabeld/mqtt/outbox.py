@@ -3,13 +3,16 @@
 import asyncio
 from collections.abc import Sequence
 
+from msgspec import Struct
 from msgspec.structs import asdict
 
-from sumlabel import Added, AddedMany, Change, ItemError, Refusal
+from sumlabel import Added, Change, ItemError, Refusal
 from sumlabel_host.broker import BrokerConnection
 from sumlabel_protocol.encodings import JSON
 from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
+from sumlabel_protocol.parts import IN_PARTS, cut_reply
 from sumlabel_protocol.replies import Outcome, encode_reply
+from sumlabel_protocol.requests import Write
 from sumlabel_protocol.topics import Topics
 from sumlabeld.core.state import State
 from sumlabeld.mqtt.delivery import Delivery
@@ -44,11 +47,16 @@ class Outbox:
     def reply(self, delivery: Delivery, outcome: Outcome) -> None:
         topic, correlation = delivery.reply_to, delivery.message.correlation
         payload, room = encode_reply(delivery, outcome), self._room(topic, correlation)
-        if len(payload) > room:
-            payload = encode_reply(delivery, _in_short(outcome, len(payload), room))
         if len(payload) <= room:
-            self._send(topic, payload, self._qos_for(self.topics.reply_prefix), correlation)
+            payloads = [payload]
+        elif topic.endswith(IN_PARTS):
+            payloads = list(cut_reply(payload, delivery.id, delivery.encoding, room))
         else:
+            short = encode_reply(delivery, _in_short(delivery, outcome, len(payload), room))
+            payloads = [short] if len(short) <= room else []
+        for payload in payloads:
+            self._send(topic, payload, self._qos_for(self.topics.reply_prefix), correlation)
+        if not payloads:
             self.report(
                 delivery, TooLarge("no reply was sent: its topic, id and correlation data leave no room")
             )
@@ -116,15 +124,14 @@ class Outbox:
 
 def item_errors(outcome: Outcome) -> Sequence[ItemError]:
     """The refused items, if it is the outcome of a batch."""
-    if isinstance(outcome, AddedMany):
-        return outcome.errors
-    return outcome.get("errors", ()) if isinstance(outcome, dict) else ()
+    return outcome.get("errors", ()) if isinstance(outcome, dict) else getattr(outcome, "errors", ())
 
 
-def _in_short(outcome: Outcome, size: int, room: int) -> Outcome:
+def _in_short(delivery: Delivery, outcome: Outcome, size: int, room: int) -> Outcome:
     """What stands for a reply that is too large. A write that was carried out must not read as refused."""
-    if isinstance(outcome, AddedMany):
-        return {"seq": outcome.seq, "refused": len(outcome.errors), "too_large": True}
     if isinstance(outcome, Added):
         return asdict(outcome) | {"isolates": [], "too_large": True}
+    if isinstance(delivery.content, Write) and isinstance(outcome, Struct):
+        counts = {name: value for name, value in asdict(outcome).items() if isinstance(value, int)}
+        return counts | {"refused": len(item_errors(outcome)), "too_large": True}
     return TooLarge(f"the reply takes {size} bytes, and the broker has room for {room}: ask for less")

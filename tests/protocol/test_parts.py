@@ -1,0 +1,22 @@
+import msgpack
+import pytest
+
+from sumlabel_protocol.encodings import JSON, MSGPACK
+from sumlabel_protocol.parts import cut_reply, join_reply
+
+
+def parts_of(reply):
+    return [msgpack.unpackb(part) for part in cut_reply(reply, 7, MSGPACK, 200)]
+
+
+@pytest.mark.parametrize("encoding", [JSON, MSGPACK], ids=lambda each: each.name)
+def test_no_part_is_over_the_room(encoding):
+    for room in range(1, 400):
+        sizes = [len(part) for part in cut_reply(bytes(1000), "id", encoding, room)]
+        assert max(sizes, default=0) <= room and (sizes or room < 100)
+
+
+def test_the_start_of_one_reply_and_the_end_of_another_are_no_reply():
+    first, second, so_far = parts_of(b"a" * 1000), parts_of(b"b" * 1000), bytearray()
+    assert not any(join_reply(so_far, part) for part in first[:2] + second[2:] + first[:1] + first[2:])
+    assert [join_reply(so_far, part) for part in second] == [None] * (len(second) - 1) + [b"b" * 1000]
