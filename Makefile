@@ -5,8 +5,11 @@ KERNELS := $(wildcard labelling/sumlabel/_kernel/*.p[xy][dx] protocol/*/*.pyx cl
 FUZZ_SECONDS ?= 600
 RELEASE := 0530bebd47cc3288ede428c26ed1fa934fe80e1f
 RELEASE_VENV := build/release-$(RELEASE)
+LOWEST_TESTS := tests/test_lower_bounds.py tests/daemon/test_operations.py tests/daemon/test_monitoring.py \
+	tests/daemon/mqtt/test_requests.py tests/daemon/cluster/test_credentials.py tests/clients/cli/test_draw.py \
+	tests/clients/cli/test_live.py tests/clients/cli/test_publish.py tests/clients/readers/test_formats.py
 
-.PHONY: demo demo-cluster test test-install test-release test-systemd test-long wheel lint fuzz bench clean
+.PHONY: demo demo-cluster test test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
@@ -25,6 +28,10 @@ test-install: .venv/extra-installers
 # The release's clients against today's daemon. SUMLABEL_RELEASED may name an environment that has the release.
 test-release: .venv/installed $(if $(SUMLABEL_RELEASED),,$(RELEASE_VENV)/installed)
 	SUMLABEL_RELEASED=$(or $(SUMLABEL_RELEASED),$(RELEASE_VENV)) $(BIN)/pytest -m long -n 2 tests/release $(PYTEST_FLAGS)
+
+# The daemon and the commands, on the lowest version of each library that pyproject.toml admits.
+test-lowest: build/lowest/pins.txt
+	PYTHONPATH=$(CURDIR)/$(<D) $(BIN)/pytest -m '' -n 4 --dist worksteal $(LOWEST_TESTS) $(PYTEST_FLAGS)
 
 # Follows docs/operations.md under a real systemd. It takes root, debootstrap and qemu-system-x86.
 test-systemd: .venv/installed wheel build/debian/vmlinuz
@@ -71,6 +78,13 @@ build/wheel-tools/installed:
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/pip install --quiet --disable-pip-version-check build auditwheel patchelf
 	@touch $@
+
+# These stand before .venv's own on the path, so the kernels need no second build.
+build/lowest/pins.txt: .venv/installed
+	rm -rf $(@D) && mkdir -p $(@D)
+	$(BIN)/python -P tests/support/lowest.py >$@.new
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-warn-conflicts --target $(@D) --requirement $@.new
+	@mv $@.new $@
 
 build/debian/vmlinuz: tests/systemd/debian.sh
 	sh $< $(@D)
