@@ -11,6 +11,7 @@ from sumlabel.errors import BadRequest
 
 MESSAGE_LIMIT = 16 * 1024 * 1024
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_QUOTED_BYTES = 60
 
 UNDECODABLE = (msgspec.DecodeError, ValueError, TypeError, OverflowError, RecursionError)
 
@@ -31,9 +32,9 @@ class Encoding:
         try:
             fields = self._decode(payload)
         except UNDECODABLE as error:
-            raise self._refusal(error) from None
+            raise self._refusal(payload, error) from None
         if not isinstance(fields, dict):
-            raise self._not_a_map()
+            raise self._refusal(payload)
         return fields
 
     def decode_as(self, payload: bytes, kind: Any) -> Any:
@@ -41,17 +42,22 @@ class Encoding:
         try:
             return self.decoder(kind)(payload.removeprefix(BYTE_ORDER_MARK) if self is JSON else payload)
         except UNDECODABLE as error:
-            raise self._refusal(error) from None
+            raise self._refusal(payload, error) from None
 
-    def _refusal(self, error: Exception) -> BadRequest:
+    def _refusal(self, payload: bytes, error: Exception | None = None) -> BadRequest:
         if isinstance(error, RecursionError):
-            return BadRequest("the message is nested too deeply")
-        if str(error).startswith("Expected `object`"):
-            return self._not_a_map()
-        return BadRequest(f"the message is not valid {self.name}: {error}")
+            fault = "the message is nested too deeply"
+        elif error is None or str(error).startswith("Expected `object`"):
+            fault = f"a message is a {self.name} map of fields, such as op"
+        else:
+            fault = f"the message is not valid {self.name}: {error}"
+        return BadRequest(f"{fault}; it starts with {_quoted(payload)}" if payload else fault)
 
-    def _not_a_map(self) -> BadRequest:
-        return BadRequest(f"a message is a {self.name} map of fields, such as op")
+
+def _quoted(payload: bytes) -> str:
+    """As text, in which a byte that is no part of a character shows as an escape."""
+    text = repr(bytes(payload[:_QUOTED_BYTES]).decode(errors="surrogateescape")).replace("\\udc", "\\x")
+    return text + "..." * (len(payload) > _QUOTED_BYTES)
 
 
 JSON = Encoding(

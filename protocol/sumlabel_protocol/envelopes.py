@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from sumlabel import Vertex
 from sumlabel.errors import BadRequest, Refusal
 from sumlabel.ids import IntegerRows, canonical, show
 from sumlabel_protocol._long_messages import SHORT_BYTES, cut_into_fields, decode_long_fields
@@ -20,7 +21,13 @@ _ALL = list(dict.fromkeys(KINDS.values()))
 _DECODERS = {encoding.name: encoding.decoder(reduce(or_, _ALL)) for encoding in (JSON, MSGPACK)}
 _PLAIN_IDS = {type(None), int, str}
 _RUN_OF, _ID_OF, _MIN_SEQ_OF = attrgetter("run"), attrgetter("id"), attrgetter("min_seq")
-_FIELD_NAMES = ("op", "neighbors", *sorted({name for kind in _ALL for name in kind.__struct_fields__}))
+_ENDS = {"u": "source", "v": "target"}
+_FIELD_NAMES = (
+    "op",
+    "neighbors",
+    *_ENDS.values(),
+    *sorted({name for kind in _ALL for name in kind.__struct_fields__}),
+)
 _VERTEX_FIELDS: dict[type, list[str]] = {
     kind: [name for name in ("vertex", "u", "v") if name in kind.__struct_fields__] for kind in _ALL
 }
@@ -129,12 +136,16 @@ def _echoable(request_id: object, encoding: Encoding) -> msgspec.Raw:
 
 
 def _to_request(fields: dict[str, Any], default_op: str | None, encoding: Encoding, is_long: bool) -> Request:
-    op = fields.pop("op", default_op)
+    is_link = "source" in fields and "target" in fields and fields.keys().isdisjoint(("vertex", "u", "v"))
+    op = fields.pop("op", "add_edge" if is_link and default_op == "add" else default_op)
     kind = KINDS.get(op) if isinstance(op, str) else None
     if kind is None:
         found = "missing" if op is None else "too long" if isinstance(op, msgspec.Raw) else show(op)
         raise BadRequest(f"the field op is {found}: it must be one of {', '.join(sorted(KINDS))}")
     try:
+        if is_link and "u" in kind.__struct_fields__:
+            decode_long_fields(fields, encoding, _ENDS.values())
+            fields |= {end: _vertex_in(fields, name) for end, name in _ENDS.items()}
         if is_long:
             decode_long_fields(fields, encoding, kind.__struct_fields__)
         if kind is Add and "neighbors" in fields:
@@ -147,6 +158,13 @@ def _to_request(fields: dict[str, Any], default_op: str | None, encoding: Encodi
     if refusal := _bad_id_in(request):
         raise refusal
     return request
+
+
+def _vertex_in(fields: dict[str, Any], name: str) -> Vertex:
+    try:
+        return canonical(fields[name])
+    except BadRequest as error:
+        raise BadRequest(f"the field {name}: {error}") from None
 
 
 def _convert(fields: dict[str, Any], kind: type[Request]) -> Request:

@@ -22,6 +22,8 @@ class Message(msgspec.Struct, gc=False):
     is_retained: bool
     response_topic: str | None
     correlation: bytes | None
+    excess: str | None = None
+    """Which limit the payload is over."""
     is_settled: bool = False
     """Whether it may be acknowledged."""
     was_postponed: bool = False

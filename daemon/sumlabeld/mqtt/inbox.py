@@ -11,7 +11,7 @@ from sumlabel_protocol.packets import Message
 from sumlabel_protocol.replies import Outcome
 from sumlabeld.core.service import Service
 from sumlabeld.core.session import Session
-from sumlabeld.mqtt.delivery import Delivery, open_message
+from sumlabeld.mqtt.delivery import Delivery, open_message, take_apart
 from sumlabeld.mqtt.outbox import Outbox, item_errors
 
 HELD_BYTES = 8 * 1024 * 1024
@@ -52,10 +52,11 @@ class Inbox:
         if self.has_skipped or self.held_bytes >= HELD_BYTES:
             self.has_skipped = True
             return
-        if message.qos:
-            self._unacknowledged.append(message)
-        self._unread.append(message)
-        self.held_bytes += _size_of(message)
+        for each in take_apart(message):
+            if each.qos:
+                self._unacknowledged.append(each)
+            self._unread.append(each)
+            self.held_bytes += _size_of(each)
         self.session.schedule()
 
     def close(self) -> None:
@@ -113,7 +114,8 @@ class Inbox:
             self.held_bytes -= _size_of(message)
         while self._unacknowledged and self._unacknowledged[0].is_settled:
             first = self._unacknowledged.popleft()
-            self._outbox.broker.acknowledge(first)
+            if first.packet_id:
+                self._outbox.broker.acknowledge(first)
             self.held_bytes -= _size_of(first)
 
     def _postpone(self, delivery: Delivery, reason: str) -> None:
