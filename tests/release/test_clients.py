@@ -138,3 +138,21 @@ def test_mirrors_and_subscribers(programs, served, home, start):
             phase = assert_follows(churn(daemon, model, chooser))
         assert phase == "sidon"
         assert_follows(churn(daemon.restart(), model, chooser))
+
+
+@pytest.mark.parametrize("start", ["log", "snapshot"])
+def test_a_mirror_that_knows_no_laps_gets_an_error_and_no_wrong_graph(released, make_daemon, home, start):
+    daemon = make_daemon("--strategy", "sidon", "--capacity", 100)
+    with connect_sync(daemon.url) as graph:
+        graph.add("kept")
+        labels = set()
+        while (label := graph.add(len(labels), ["kept"]).label) not in labels:
+            graph.remove(len(labels))
+            labels.add(label)
+        if start == "snapshot":
+            graph.snapshot()
+    command = released / "python", PROGRAM, "follow", daemon.url
+    done = subprocess.run(
+        command, input="", capture_output=True, text=True, env=environment(home, PYTHONPATH="")
+    )
+    assert ("upgrade the client" if start == "snapshot" else "InvalidLabelling") in done.stderr
