@@ -161,7 +161,7 @@ def test_listen_adds_to_the_socket_unit_and_may_repeat_it(make_daemon, home):
 def test_a_client_cannot_start_an_empty_graph_in_the_middle_of_a_restore(make_daemon, home, is_emptied):
     daemon = make_daemon(start=False, env={"RUNTIME_DIRECTORY": str(home)})
     with socket.create_server(str(home / "activated"), family=socket.AF_UNIX) as unix:
-        ask(activate(daemon, unix).url, "add", vertex="a", neighbours=[])
+        ask(activate(daemon, unix).ready["listen"][0], "add", vertex="a", neighbours=[])
         daemon.stop()
         daemon.data.rename(home / "away")
         if is_emptied:
