@@ -21,7 +21,7 @@ demo-cluster: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n 4 --dist worksteal $(PYTEST_FLAGS)
 
-# Installs a wheel, an sdist, and from git with pip, pipx and uv, and runs the daemon from each.
+# Installs a wheel that is built from the sdist, and from git with pip, pipx and uv, and runs the daemon from each.
 test-install: .venv/extra-installers
 	$(BIN)/pytest -m long tests/test_install.py $(PYTEST_FLAGS)
 

@@ -16,7 +16,6 @@ CHECKOUT = Path(__file__).parents[1]
 VENV = f"{sys.executable} -m venv . && bin/pip install --quiet"
 WAYS = {
     "wheel": VENV + " --only-binary :all: {clone}/dist/*manylinux*.whl",
-    "sdist": VENV + " {clone}/build/wheel/*.tar.gz",
     "pip": VENV + " git+file://{clone}",
     "pipx": "pipx install git+file://{clone}",
     "uv tool": "uv tool install git+file://{clone}",
@@ -26,7 +25,7 @@ WAYS = {
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
-    """What is committed, with the sdist and the wheel that is built from it."""
+    """What is committed, and its wheel. That is built from the sdist, so it tests both."""
     folder = tmp_path_factory.mktemp("clone")
     subprocess.run(["git", "clone", "--quiet", CHECKOUT, folder], check=True)
     subprocess.run(["make", "-C", folder, "wheel", f"PYTHON={sys.executable}"], check=True)
