@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 from sumlabel import orders
 from sumlabel.change import Change, Vertex
 from sumlabel.errors import BadRequest, Refusal
-from sumlabel.ids import as_pairs, canonical, show
+from sumlabel.ids import as_pairs, canonical, is_collection, show
 from sumlabel.image import restore
 from sumlabel.labeller import Batch, Labeller
 from sumlabel.labelling import Labelling
@@ -187,11 +187,7 @@ def _listed_edges(edges: object) -> list[Any]:
     pairs = as_pairs(edges)
     if hasattr(pairs, "dtype"):
         return list(zip(*pairs.T.tolist(), strict=True))
-    return [edge if type(edge) is tuple or not _is_collection(edge) else tuple(edge) for edge in pairs]
-
-
-def _is_collection(value: object) -> bool:
-    return type(value) is list or (isinstance(value, Iterable) and not isinstance(value, str | bytes | dict))
+    return [edge if type(edge) in (tuple, list) or not is_collection(edge) else tuple(edge) for edge in pairs]
 
 
 def _drawn(arrival: Any) -> object:

@@ -3,14 +3,38 @@
 An id is text or an integer of up to 64 bits. A UUID stands for its text.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, overload
 
 from sumlabel._kernel.ids import canonical, show
-from sumlabel._kernel.integer_rows import IntegerRows
 from sumlabel.errors import BadRequest
 
 __all__ = ["IntegerRows", "as_pairs", "canonical", "show"]
+
+
+class IntegerRows(Sequence[Any]):
+    """A batch of integer ids as one flat array, so that a bulk load needs no Python object for each id.
+
+    Row i is `numbers[starts[i]:starts[i + 1]]`. It reads as a pair, or as an arrival and its neighbours.
+    """
+
+    def __init__(self, numbers: "array[int]", starts: "array[int]", are_arrivals: bool) -> None:
+        self.numbers, self.starts, self.are_arrivals = numbers, starts, are_arrivals
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @overload
+    def __getitem__(self, index: int) -> Any: ...
+    @overload
+    def __getitem__(self, index: slice) -> "IntegerRows": ...
+    def __getitem__(self, index: int | slice) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return IntegerRows(self.numbers, self.starts[chosen.start : chosen.stop + 1], self.are_arrivals)
+        row = self.numbers[self.starts[chosen] : self.starts[chosen + 1]].tolist()
+        return (row[0], row[1:]) if self.are_arrivals else row
 
 
 def as_pairs(pairs: Any) -> Any:
@@ -27,15 +51,15 @@ def as_pairs(pairs: Any) -> Any:
 
         if numpy.ma.is_masked(pairs):
             raise BadRequest("an array of pairs must have no masked item")
-        array = numpy.asarray(pairs)
-        if array.ndim == 1 and (array.dtype == object or not len(array)):  # Each item may be a pair.
-            rows = array.tolist()
-        elif array.ndim != 2 or array.shape[1] != 2:
-            raise BadRequest(f"an array of pairs has two columns, and this has the shape {array.shape}")
-        elif array.dtype.kind in "iu":
-            return array
+        table = numpy.asarray(pairs)
+        if table.ndim == 1 and (table.dtype == object or not len(table)):  # Each item may be a pair.
+            rows = table.tolist()
+        elif table.ndim != 2 or table.shape[1] != 2:
+            raise BadRequest(f"an array of pairs has two columns, and this has the shape {table.shape}")
+        elif table.dtype.kind in "iu":
+            return table
         else:
-            rows = _rows(list(array.T))
+            rows = _rows(list(table.T))
     elif isinstance(pairs, str | bytes | dict) or not isinstance(pairs, Iterable):
         raise BadRequest(f"pairs come as a list, an array or a DataFrame, and not as {show(pairs)}")
     else:
@@ -46,6 +70,13 @@ def as_pairs(pairs: Any) -> Any:
         for vertex in row:
             canonical(vertex)
     return rows
+
+
+def is_collection(item: Any) -> bool:
+    """Whether an item of a batch can be gone through for its ids. A NumPy record can, though it is no Iterable."""
+    if isinstance(item, Iterable):
+        return not isinstance(item, str | bytes | dict)
+    return bool(getattr(getattr(item, "dtype", None), "names", None))
 
 
 def _column(table: Any, at: int) -> Any:
@@ -65,7 +96,7 @@ def _rows(columns: list[Any]) -> list[Any]:
     if len(columns) != 2:
         raise BadRequest(f"a table of pairs has two columns, and this has {len(columns)}")
     arrays = [numpy.asarray(column) for column in columns]
-    for array in arrays:
-        if len(array) and array.dtype.kind not in "iuUOT":
-            raise BadRequest(f"a column of {array.dtype} holds no vertex ids: an id is text or an integer")
-    return list(zip(*(array.tolist() for array in arrays), strict=True))
+    for column in arrays:
+        if len(column) and column.dtype.kind not in "iuUOT":
+            raise BadRequest(f"a column of {column.dtype} holds no vertex ids: an id is text or an integer")
+    return list(zip(*(column.tolist() for column in arrays), strict=True))

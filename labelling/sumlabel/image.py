@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 
+from sumlabel._kernel.isolates import unpack
 from sumlabel.change import Vertex
 from sumlabel.continuation import Continuation
 from sumlabel.errors import BadRequest, InvalidLabelling
@@ -56,9 +57,7 @@ class Image:
             edit_work=labelling._edit_work,
         )
         self._ids, self._laps = labels.ids.copy_slots(), labels.laps.copy()
-        self._isolates = array("Q")
-        for part in labels.isolates.parts():
-            self._isolates += part
+        self._isolates = list(labels.isolates.packed(ISOLATES_A_PART))
 
     def holders(self) -> Iterator[list[Vertex | None]]:
         """The vertex that holds each label, or None for a retired one, in parts."""
@@ -73,11 +72,7 @@ class Image:
 
     def isolates(self) -> Iterator["array[int]"]:
         """From the smallest up, in parts."""
-        import numpy
-
-        numpy.frombuffer(self._isolates, numpy.uint64).sort()
-        for start in range(0, len(self._isolates), ISOLATES_A_PART):
-            yield self._isolates[start : start + ISOLATES_A_PART]
+        return map(unpack, self._isolates)
 
     def _parts(self) -> Iterator[tuple[int, int]]:
         slots = self.outline.slots

@@ -102,7 +102,7 @@ class Labelling(Queries):
 
     def isolates(self) -> list[int]:
         """The isolates, from the smallest up."""
-        return sorted(self._labels.isolates)
+        return list(self._labels.isolates)
 
     def edges(self) -> Iterator[tuple[Vertex, Vertex]]:
         """Each edge once, with the vertex that is earlier in `labels` first, ordered by the later one."""

@@ -1,4 +1,4 @@
-"""Natural numbers between msgpack and flat arrays, for the commonest batch and for the isolates that it brings.
+"""Natural numbers between bytes and flat arrays: the commonest batch, its isolates, and those of a snapshot.
 
 Making and freeing a Python object for each number would be half of what the daemon spends on a bulk load.
 """
@@ -111,3 +111,35 @@ cdef inline uint8_t* write_bytes(uint8_t* end, uint8_t kind, int count, uint64_t
     for at in range(count):
         end[count - at] = <uint8_t> (number >> 8 * at)
     return end + count + 1
+
+
+def to_planes(const uint64_t[::1] numbers not None):
+    """The gaps between rising numbers: all their lowest bytes, then all their second, and so on up to the eighth.
+
+    The high bytes are zero, and compress to nothing once they stand side by side.
+    """
+    cdef size_t at, plane, count = len(numbers)
+    cdef bytes planes = PyBytes_FromStringAndSize(NULL, 8 * count)
+    cdef uint8_t* into = planes
+    cdef const uint64_t* rising = &numbers[0]
+    for plane in range(8 if count else 0):
+        into[0] = <uint8_t> (rising[0] >> 8 * plane)
+        for at in range(1, count):
+            into[at] = <uint8_t> ((rising[at] - rising[at - 1]) >> 8 * plane)
+        into += count
+    return planes
+
+
+def from_planes(bytes planes not None):
+    cdef size_t at, plane, count = len(planes) // 8
+    cdef array.array numbers = array.clone(array.array("Q"), count, False)
+    cdef uint64_t* into = <uint64_t*> numbers.data.as_ulonglongs
+    cdef const uint8_t* bytes_of = planes
+    cdef uint64_t gap, number = 0
+    for at in range(count):
+        gap = 0
+        for plane in range(8):
+            gap |= <uint64_t> bytes_of[plane * count + at] << 8 * plane
+        number += gap
+        into[at] = number
+    return numbers

@@ -130,7 +130,7 @@ cdef int finish(Labels labels, object change) except -1:
             labels.index = None
     empty(&labels.coming)
     empty(&labels.going)
-    cdef uint64_t size = labels.ids.records.count + labels.isolates.table.count
+    cdef uint64_t size = labels.ids.records.count + labels.isolates.count
     if labels.peak_size > size + max(size // 4, 1 << 15):
         return_free_memory()
         labels.peak_size = size

@@ -48,6 +48,10 @@ cdef class Column:
     cdef inline bint has(self, size_t slot) noexcept nogil:
         return self.present(slot) >> slot % PAGE & 1
 
+    cdef inline uint8_t* record(self, size_t slot) noexcept nogil:
+        cdef const Page* page = self.page(slot)
+        return record_in(page, slot) if page != NULL and page.present >> slot % PAGE & 1 else NULL
+
     cdef inline uint64_t number(self, size_t slot) noexcept nogil:
         """The record as a number, or 0."""
         return load(record_in(self.page(slot), slot), self.page(slot).width) if self.has(slot) else 0

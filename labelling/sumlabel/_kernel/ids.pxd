@@ -47,10 +47,15 @@ cdef inline bint is_small(const Key* key) noexcept nogil:
 @cython.final
 cdef class Ids:
     cdef Table index  # Codes of keys, each with its slot in the low 32 bits
+    cdef Column direct  # In place of that index, one more than the slot of each integer that came while it was dense
     cdef Column records
+    cdef uint64_t multiplier
     cdef size_t long_count  # Texts that stand outside their records
 
     cdef inline int64_t find(self, const Key* key) noexcept nogil:
+        cdef int64_t slot = <int64_t> self.direct.number(key.number) - 1 if is_small(key) else NOWHERE
+        if slot != NOWHERE or self.index.count == 0:
+            return slot
         cdef const uint64_t* cell = table_seek(&self.index, key.code)
         while cell[0] ^ key.code <= 0xFFFFFFFFUL and cell[0] != UINT64_MAX:
             if is_small(key) or self.holds(<uint32_t> cell[0], key):

@@ -1,8 +1,9 @@
 """Vertex ids: what counts as one, and the flat table that holds them.
 
 Each label has a *slot*, and the table says which vertex is in it. A vertex that gets a new label moves to a
-new slot. An id costs 10 bytes in the index, and a record: a byte for its form and then its number or its text,
-where a UUID or lower-case hexadecimal takes a byte for two digits.
+new slot. An id has a record: a byte for its form and then its number or its text, where a UUID or lower-case
+hexadecimal takes a byte for two digits. Its slot is found through a hash table, for 10 bytes more. Integers
+that count the vertices, as keys and graph files do, index an array instead, for 4.
 """
 
 cimport cython
@@ -11,7 +12,7 @@ from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8, PyUn
 from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy
 
-from sumlabel._kernel.column cimport Page, record_in
+from sumlabel._kernel.column cimport PAGE, Page, record_in
 from sumlabel._kernel.machine cimport bytes_for, load, prefetch, resized, store
 from sumlabel._kernel.table cimport table_add, table_clear, table_discard, table_free, table_init, table_prefetch
 
@@ -27,6 +28,7 @@ cdef enum:
     HEX = 64
     SHORT = 128
     WIDEST = 40  # Each record of a page is as wide as its widest, so longer texts stand outside.
+    SPARSEST = 8  # An integer is dense while it is below this many times the number of ids.
 
 cdef struct LongText:
     uint32_t users  # A copy of the table shares the text.
@@ -191,7 +193,7 @@ cdef class Ids:
 
     def __cinit__(self):
         table_init(&self.index)
-        self.records = Column()
+        self.direct, self.records, self.multiplier = Column(), Column(), multiplier
 
     def __dealloc__(self):
         table_free(&self.index)
@@ -223,9 +225,14 @@ cdef class Ids:
         """Fetch all that `find` will read for these keys, so that their cache misses overlap."""
         cdef size_t at
         cdef uint64_t cell
+        cdef const uint8_t* record
         for at in range(count):
-            table_prefetch(&self.index, keys[at].code)
-        for at in range(count):
+            record = self.direct.record(keys[at].number) if is_small(&keys[at]) else NULL
+            if record != NULL:
+                prefetch(record)
+            elif self.index.count:
+                table_prefetch(&self.index, keys[at].code)
+        for at in range(count if self.index.count else 0):
             if not is_small(&keys[at]):
                 cell = table_seek(&self.index, keys[at].code)[0]
                 if cell ^ keys[at].code <= 0xFFFFFFFFUL and cell != UINT64_MAX:
@@ -256,6 +263,8 @@ cdef class Ids:
         record[0] = form
         memcpy(record + 1, content, size)
         self.long_count += form == LONG
+        if is_small(key) and key.number // SPARSEST < self.records.count + PAGE:
+            return self.direct.set_number(key.number, slot + 1)
         table_add(&self.index, key.code | slot)
         return 0
 
@@ -265,7 +274,10 @@ cdef class Ids:
             count_user(long_text(record_in(self.records.page(slot), slot)), -1)
             self.long_count -= 1
         self.records.remove(slot)
-        table_discard(&self.index, key.code | slot)
+        if is_small(key) and self.direct.has(key.number):
+            self.direct.remove(key.number)
+        else:
+            table_discard(&self.index, key.code | slot)
 
     cdef object vertex(self, size_t slot):
         """The id in a slot as it was first given, or None if the slot is empty."""
@@ -319,5 +331,6 @@ cdef class Ids:
     cdef void clear(self) noexcept:
         table_clear(&self.index)
         self.count_users(-1)
+        self.direct.clear()
         self.records.clear()
         self.long_count = 0

@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from sumlabel._kernel.column cimport Column
 from sumlabel._kernel.ids cimport Ids, Key
+from sumlabel._kernel.isolates cimport Isolates
 from sumlabel._kernel.sidon cimport Sidon, sidon_label
 from sumlabel._kernel.table cimport IntSet, Table
 from sumlabel._kernel.words cimport Words
@@ -18,7 +19,8 @@ cdef struct Pair:
 @cython.final
 cdef class Labels:
     cdef readonly Ids ids
-    cdef readonly IntSet isolates
+    cdef readonly Isolates isolates
+    cdef IntSet searched_sums  # The isolates of searched labels once more, hashed for trying millions of pairs
     cdef Words searched  # The labels of the first slots. Those of the continuation follow from their slot.
     cdef Table searched_index  # Codes of the searched labels, each with its slot in the low 32 bits
     cdef uint64_t* sieve  # A bit for the low bits of each searched label

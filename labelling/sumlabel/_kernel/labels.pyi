@@ -3,7 +3,7 @@ from collections.abc import Iterable, Sequence
 
 from sumlabel._kernel.column import Column
 from sumlabel._kernel.ids import Ids
-from sumlabel._kernel.table import IntSet
+from sumlabel._kernel.isolates import Isolates
 from sumlabel.change import Vertex
 from sumlabel.continuation import Continuation
 
@@ -17,7 +17,7 @@ class Labels:
     @property
     def issued(self) -> int: ...
     @property
-    def isolates(self) -> IntSet: ...
+    def isolates(self) -> Isolates: ...
     @property
     def ids(self) -> Ids: ...
     @property

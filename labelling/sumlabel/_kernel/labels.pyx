@@ -25,7 +25,7 @@ from sumlabel.errors import InvalidLabelling
 
 cdef enum:
     RUN = 16  # Lookups whose cache misses are overlapped
-    AHEAD = 16  # How far ahead of its insertion an isolate's cell is fetched
+    AHEAD = 16  # How far ahead of its turn an isolate is fetched
 
 cdef Column NO_SLOTS = Column()
 
@@ -47,7 +47,7 @@ cdef class Labels:
     """Vertex to label, and the set of isolates. Its methods check what they are given."""
 
     def __cinit__(self):
-        self.ids, self.isolates, self.laps = Ids(), IntSet(), Column()
+        self.ids, self.isolates, self.searched_sums, self.laps = Ids(), Isolates(), IntSet(), Column()
         table_init(&self.searched_index)
 
     def __dealloc__(self):
@@ -68,7 +68,7 @@ cdef class Labels:
         cdef const uint64_t* cell
         if rank:
             return self.searched.count + rank - 1 if self.searched.count + rank <= self.slot_count else NOWHERE
-        code = scramble(label, self.isolates.multiplier) >> 32 << 32
+        code = scramble(label, self.ids.multiplier) >> 32 << 32
         cell = table_seek(&self.searched_index, code)
         while cell[0] ^ code <= 0xFFFFFFFFUL and cell[0] != UINT64_MAX:
             if self.searched.items[<uint32_t> cell[0]] == label:
@@ -90,9 +90,9 @@ cdef class Labels:
         """Append the live slots from `start` to `stop` whose searched label is adjacent to this one."""
         cdef const uint64_t* others = self.searched.items
         cdef size_t slot
-        for slot in range(start, stop if self.isolates.table.count else 0):
-            self.isolates.expect(label + others[min(slot + AHEAD, stop - 1)])
-            if self.isolates.has(label + others[slot]) and others[slot] != label and self.ids.is_live(slot):
+        for slot in range(start, stop if self.searched_sums.table.count else 0):
+            self.searched_sums.expect(label + others[min(slot + AHEAD, stop - 1)])
+            if self.searched_sums.has(label + others[slot]) and others[slot] != label and self.ids.is_live(slot):
                 append(slots, slot)
         return 0
 
@@ -150,6 +150,9 @@ cdef class Labels:
             raise InvalidLabelling(f"the labels so far cannot go on with {continuation}")
         self.sidon = sidon_of(continuation.prime, continuation.floor)
         self.continuation = continuation
+        for isolate in self.searched_sums:  # A change that is applied in steps brings some sums before its switch.
+            if not self.is_searched_sum(isolate):
+                self.searched_sums.discard(isolate)
 
     cdef int retire_all(self, list vertices, list searched_slots) except -1:
         """Empty the slots of these vertices, and note those of the search."""
@@ -263,16 +266,13 @@ cdef class Labels:
         """Add these, and leave them in `coming`."""
         fill(&self.coming, isolates)
         cdef const uint64_t* numbers = self.coming.items
-        cdef size_t at, total = self.coming.count
-        for at in range(min(total, <size_t> AHEAD)):
-            self.isolates.expect_new(numbers[at])
-        for at in range(total):
-            if at + AHEAD < total:
-                self.isolates.expect_new(numbers[at + AHEAD])
-            if numbers[at] & 3 != 2:
-                raise InvalidLabelling(f"isolate {numbers[at]} is not 2 mod 4")
-            if not self.isolates.add(numbers[at]):
-                raise InvalidLabelling(f"isolate {numbers[at]} is added twice")
+        cdef size_t at, count = self.isolates.add_all(numbers, self.coming.count)
+        if count < self.coming.count:
+            fault = "is added twice" if numbers[count] & 3 == 2 else "is not 2 mod 4"
+            raise InvalidLabelling(f"isolate {numbers[count]} {fault}")
+        for at in range(count):
+            if self.is_searched_sum(numbers[at]):
+                self.searched_sums.add(numbers[at])
         return 0
 
     cdef int drop_isolates(self, object isolates) except -1:
@@ -282,9 +282,11 @@ cdef class Labels:
         cdef size_t at, total = self.going.count
         for at in range(total):
             if at + AHEAD < total:
-                self.isolates.expect(numbers[at + AHEAD])
+                self.isolates.expect_change(numbers[at + AHEAD])
             if not self.isolates.discard(numbers[at]):
                 raise InvalidLabelling(f"{numbers[at]} is not an isolate, so it cannot be dropped")
+            if self.is_searched_sum(numbers[at]):
+                self.searched_sums.discard(numbers[at])
         return 0
 
 
@@ -296,5 +298,5 @@ cdef int add_searched(Labels labels, uint64_t label) except -1:
     if labels.sieve == NULL:
         labels.sieve = <uint64_t*> memset(resized(NULL, 8 * SIEVE_WORDS), 0, 8 * SIEVE_WORDS)
     labels.sieve[(label >> 8) % SIEVE_WORDS] |= <uint64_t> 1 << (label >> 2) % 64
-    table_add(&labels.searched_index, scramble(label, labels.isolates.multiplier) >> 32 << 32 | labels.searched.count)
+    table_add(&labels.searched_index, scramble(label, labels.ids.multiplier) >> 32 << 32 | labels.searched.count)
     return append(&labels.searched, label)

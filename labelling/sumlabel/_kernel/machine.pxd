@@ -79,6 +79,15 @@ cdef inline void* resized(void* block, uint64_t size) except NULL nogil:
     return block
 
 
+cdef inline size_t rounded(size_t size) noexcept:
+    """Blocks grow in steps, each of which fills what malloc hands out."""
+    return ((size + 7) | 31) - 7
+
+
+cdef inline void* refit(void* block, size_t size, size_t new_size) except NULL:
+    return block if block != NULL and rounded(size) == rounded(new_size) else resized(block, rounded(new_size))
+
+
 cdef inline size_t count_bits(uint64_t word) noexcept nogil:
     # The builtin is a library call unless the compiler may assume a recent processor.
     word -= word >> 1 & 0x5555555555555555ULL

@@ -11,7 +11,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memmove, memset
 
 from sumlabel._kernel.column cimport NOWHERE
-from sumlabel._kernel.machine cimport bytes_for, load, prefetch, resized, store
+from sumlabel._kernel.machine cimport bytes_for, load, prefetch, refit, resized, rounded, store
 from sumlabel._kernel.words cimport append
 
 cdef enum:
@@ -115,15 +115,6 @@ cdef inline int take(
         append(found, load(entries + at * width, width))
         at, most[0] = at + 1, most[0] - 1
     return 0
-
-
-cdef inline size_t rounded(size_t size) noexcept:
-    """Blocks grow in steps, each of which fills what malloc hands out."""
-    return ((size + 7) | 31) - 7
-
-
-cdef inline void* refit(void* block, size_t size, size_t new_size) except NULL:
-    return block if block != NULL and rounded(size) == rounded(new_size) else resized(block, rounded(new_size))
 
 
 # Groups

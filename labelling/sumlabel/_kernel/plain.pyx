@@ -17,8 +17,8 @@ from sumlabel._kernel.index cimport Index
 from sumlabel._kernel.machine cimport with_room
 from sumlabel._kernel.words cimport Words, append, sort_distinct
 
-from sumlabel._kernel.integer_rows import IntegerRows
 from sumlabel.errors import BadRequest, Full
+from sumlabel.ids import IntegerRows
 from sumlabel.results import Added, Changed
 
 cdef enum:
@@ -139,7 +139,7 @@ cdef class Plain:
         if count > MANY:
             return False
         cdef Key* keys = self.room_for(count)
-        cdef uint64_t multiplier = self.draft.base.isolates.multiplier
+        cdef uint64_t multiplier = self.draft.base.ids.multiplier
         cdef size_t at
         for at in range(count):
             number_key(numbers[at], NATURAL, multiplier, keys + at)

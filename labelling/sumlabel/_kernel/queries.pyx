@@ -13,7 +13,7 @@ from operator import index
 
 from sumlabel._kernel.ids import show
 from sumlabel.errors import BadRequest, UnknownLabel, UnknownVertex
-from sumlabel.ids import IntegerRows, as_pairs
+from sumlabel.ids import IntegerRows, as_pairs, is_collection
 from sumlabel.results import VertexPage
 
 cdef enum:
@@ -233,7 +233,7 @@ cdef list answer_list(Labels labels, list pairs):
 
 cdef bint read_pair(object pair, Key* keys, list held) except -1:
     if type(pair) is not list and type(pair) is not tuple:
-        if isinstance(pair, (str, bytes, dict)) or not hasattr(pair, "__iter__"):
+        if not is_collection(pair):
             return False
         pair = tuple(pair)
         held.append(pair)
@@ -272,7 +272,7 @@ cdef object answer_array(Labels labels, object pairs):
 cdef void answer_numbers(Labels labels, const uint64_t[::1] numbers, bint signed, uint8_t[::1] found) noexcept:
     cdef Key[2 * RUN] keys
     cdef size_t at, count, start = 0, total = len(found)
-    cdef uint64_t number, multiplier = labels.isolates.multiplier
+    cdef uint64_t number, multiplier = labels.ids.multiplier
     while start < total:
         count = min(<size_t> RUN, total - start)
         for at in range(2 * count):

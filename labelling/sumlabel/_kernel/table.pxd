@@ -74,14 +74,6 @@ cdef class IntSet:
     cdef inline void expect(self, uint64_t value) noexcept nogil:
         table_prefetch(&self.table, scramble(value, self.multiplier))
 
-    cdef inline void expect_new(self, uint64_t value) noexcept nogil:
-        """An insertion pushes the cells behind it along."""
-        cdef uint64_t* cell = table_home(&self.table, scramble(value, self.multiplier))
-        prefetch(cell)
-        prefetch(cell + WINDOW)
-        prefetch(cell + 2 * WINDOW)
-
-    cdef size_t collect(self, uint64_t* cursor, uint64_t* members, size_t most) noexcept
     cpdef bint add(self, uint64_t value) except -1
     cpdef bint discard(self, uint64_t value) noexcept
     cpdef void clear(self) noexcept

@@ -1,4 +1,4 @@
-"""The one hash table behind every lookup, and the set of integers made of it.
+"""The hash table that finds ids and searched labels, and the set of integers made of it.
 
 The table holds 64-bit codes, sorted, each at its home cell or pushed along behind it (Amble and Knuth,
 "Ordered hash tables"). A miss stops at the first larger code, so it stays short in a table that is 88% full,
@@ -8,15 +8,12 @@ A shard that is down to a third full is halved.
 """
 
 cimport cython
-from cpython cimport array
 from libc.stdint cimport UINT64_MAX
 from libc.string cimport memset
 
 from sumlabel._kernel.machine cimport free_block, grow_block
 
-import array
 import secrets
-from itertools import chain
 
 cdef uint64_t EMPTY = UINT64_MAX
 cdef uint64_t[WINDOW] no_cells  # Shared by all shards that have no cells of their own
@@ -183,42 +180,13 @@ cdef class IntSet:
     cpdef void clear(self) noexcept:
         table_clear(&self.table)
 
-    cdef size_t collect(self, uint64_t* cursor, uint64_t* members, size_t most) noexcept:
-        """List the next members from a cursor, which starts at 0 and ends at UINT64_MAX, and count them.
-
-        The set may change between calls. A member that stays is listed once.
-        """
-        cdef size_t count = 0
-        cdef const Shard* shard
-        cdef const uint64_t* cell
-        while cursor[0] != EMPTY:
-            shard, cell = &self.table.shards[cursor[0] >> 56], table_seek(&self.table, cursor[0])
-            while cell < shard.cells + shard.length:
-                if cell[0] != EMPTY:
-                    if count == most:
-                        cursor[0] = cell[0]
-                        return count
-                    members[count] = ~scramble(~cell[0], INVERSE)
-                    count += 1
-                cell += 1
-            cursor[0] = ((cursor[0] >> 56) + 1) << 56 or EMPTY
-        return count
-
-    def parts(self):
-        """The members, in no order, as one array for each shard."""
-        for index in range(SHARDS):
-            if self.table.shards[index].count:
-                yield unscrambled(&self.table.shards[index])
-
     def __iter__(self):
-        return chain.from_iterable(self.parts())
-
-
-cdef array.array unscrambled(const Shard* shard):
-    cdef array.array members = array.clone(array.array("Q"), shard.count, False)
-    cdef size_t at, count = 0
-    for at in range(shard.length):
-        if shard.cells[at] != EMPTY:
-            members.data.as_ulonglongs[count] = ~scramble(~shard.cells[at], INVERSE)
-            count += 1
-    return members
+        cdef const Shard* shard
+        cdef size_t at
+        members = []
+        for index in range(SHARDS):
+            shard = &self.table.shards[index]
+            for at in range(shard.length):
+                if shard.cells[at] != EMPTY:
+                    members.append(~scramble(~shard.cells[at], INVERSE))
+        return iter(members)

@@ -11,6 +11,7 @@ import msgspec
 from sumlabel import BadRequest, InvalidLabelling, Labelling, Vertex
 from sumlabel.image import ISOLATES_A_PART, SLOTS_A_PART, Image, Outline, restore
 from sumlabel.settings import Settings
+from sumlabel_protocol._naturals import from_planes, to_planes
 from sumlabel_protocol.log.frames import MARKER_SIZE, BrokenFrame, FrameReader, encode_frame
 from sumlabel_protocol.log.ledger import Notes
 from sumlabel_protocol.log.records import (
@@ -44,19 +45,22 @@ def encode_snapshot(image: Image, settings: Settings, notes: bytes = b"") -> Ite
     marker, start = begin_file(header, zlib.crc32(msgspec.msgpack.encode(bare)).to_bytes(MARKER_SIZE))
     yield start + (encode_frame(marker, outline.seq, notes) if notes else b"")
     yield encode_frame(marker, outline.seq, msgspec.msgpack.encode(outline))
-    encode = msgspec.msgpack.encode
     for part in chain(
-        map(encode, image.holders()), map(_planes, image.isolates()), map(encode, image.laps())
+        map(_compressed, image.holders()),
+        map(_compressed_isolates, image.isolates()),
+        map(_compressed, image.laps()),
     ):
-        yield encode_frame(marker, outline.seq, zlib.compress(part, 1))
+        yield encode_frame(marker, outline.seq, part)
 
 
-def _planes(isolates: "array[int]") -> bytes:
-    """The gaps' high bytes are zero, and compress to nothing once they stand side by side."""
-    import numpy
+def _compressed_isolates(isolates: "array[int]") -> bytes:
+    """A plane is noise or mostly zeros, so looking for more than runs would only take time."""
+    stream = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return stream.compress(to_planes(isolates)) + stream.flush()
 
-    gaps = numpy.diff(numpy.frombuffer(isolates, numpy.uint64), prepend=numpy.uint64(0))
-    return gaps.astype("<u8").view(numpy.uint8).reshape(-1, 8).T.tobytes()
+
+def _compressed(items: object) -> bytes:
+    return zlib.compress(msgspec.msgpack.encode(items), 1)
 
 
 def decode_snapshot(file: BinaryIO, size: int, name: object) -> tuple[Header, Labelling, Notes]:
@@ -122,15 +126,12 @@ class _Parts:
             yield decode_record(self._unpack(10 * SLOTS_A_PART), list[int], self.offset)
 
     def isolates(self, count: int) -> Iterator["array[int]"]:
-        import numpy
-
         while count > 0:
-            planes = numpy.frombuffer(self._unpack(8 * ISOLATES_A_PART), numpy.uint8)
+            planes = self._unpack(8 * ISOLATES_A_PART)
             if len(planes) % 8:
                 raise BrokenFrame(self.offset, "a frame of isolates has a part of a number")
-            gaps = planes.reshape(8, -1).T.copy().view("<u8")
-            count -= len(gaps)
-            yield array("Q", gaps.cumsum(dtype=numpy.uint64).tobytes())
+            count -= len(planes) // 8
+            yield from_planes(planes)
 
     def _unpack(self, limit: int) -> bytes:
         stream = zlib.decompressobj()

@@ -1,0 +1,86 @@
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+
+from sumlabel._kernel.column cimport Column
+from sumlabel._kernel.machine cimport prefetch
+
+
+cdef enum:
+    REGION_BITS = 34  # The isolates of a region differ in 32 bits, since the last two are fixed.
+    NEARBY = 32  # The lows around a guess that are compared at once
+    LINE = 16  # Lows in a cache line
+
+cdef struct Node:
+    void* items  # The four nodes of a branch, or the sorted lows of a leaf
+    uint32_t count  # Of all the isolates below
+    bint is_branch
+
+cdef struct Place:
+    const uint32_t* lows  # Those of the leaf in which a low belongs
+    size_t count
+    size_t guess  # Where it would stand if they were evenly spread
+
+
+cdef inline uint32_t low_of(uint64_t isolate) noexcept nogil:
+    return <uint32_t> (isolate >> 2)
+
+
+cdef inline Place place_below(const Node* node, uint32_t path) noexcept nogil:
+    """Each branch takes the top two bits of the path."""
+    if node == NULL:
+        return Place(NULL, 0, 0)
+    while node.is_branch:
+        node, path = <Node*> node.items + (path >> 30), path << 2
+    return Place(<uint32_t*> node.items, node.count, <uint64_t> path * node.count >> 32)
+
+
+cdef inline size_t first_nearby(Place place) noexcept nogil:
+    return min(max(place.guess, <size_t> NEARBY // 2) - NEARBY // 2, max(place.count, <size_t> NEARBY) - NEARBY)
+
+
+cdef inline size_t rank_in(Place place, uint32_t low) noexcept nogil:
+    """How many lows of the leaf are smaller. They are counted side by side, with no branch to mispredict."""
+    cdef size_t at, first = first_nearby(place)
+    cdef uint32_t smaller = 0
+    if place.count >= NEARBY:
+        for at in range(NEARBY):
+            smaller += place.lows[first + at] < low
+        if 0 < smaller < NEARBY or first == (place.count - NEARBY if smaller else 0):
+            return first + smaller
+    smaller = 0
+    for at in range(place.count):
+        smaller += place.lows[at] < low
+    return smaller
+
+
+@cython.final
+cdef class Isolates:
+    cdef Column regions
+    cdef uint64_t count
+
+    cdef inline Node* region(self, uint64_t isolate) noexcept nogil:
+        return <Node*> self.regions.record(isolate >> REGION_BITS)
+
+    cdef inline bint has(self, uint64_t isolate) noexcept nogil:
+        cdef Place place = place_below(self.region(isolate), low_of(isolate))
+        cdef size_t rank = rank_in(place, low_of(isolate))
+        return rank < place.count and (place.lows[rank] == low_of(isolate)) & (isolate & 3 == 2)
+
+    cdef inline void expect(self, uint64_t isolate) noexcept nogil:
+        cdef Place place = place_below(self.region(isolate), low_of(isolate))
+        cdef const uint32_t* nearby = place.lows + first_nearby(place)
+        prefetch(nearby)
+        prefetch(nearby + LINE)
+        prefetch(nearby + NEARBY - 1)
+
+    cdef inline void expect_change(self, uint64_t isolate) noexcept nogil:
+        """A change moves the rest of the leaf."""
+        cdef Place place = place_below(self.region(isolate), low_of(isolate))
+        cdef size_t at = first_nearby(place)
+        while at < place.count + LINE:
+            prefetch(place.lows + at)
+            at += LINE
+
+    cdef size_t add_all(self, const uint64_t* isolates, size_t count) except? 0
+    cdef bint discard(self, uint64_t isolate) except -1
+    cdef size_t collect(self, uint64_t* cursor, uint64_t* members, size_t most) noexcept

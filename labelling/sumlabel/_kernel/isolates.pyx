@@ -1,0 +1,246 @@
+"""The set of isolates, in order, in less than five bytes each.
+
+The high bits of an isolate name its *region*, and only the 32 below them, its *low*, are stored. The sums of
+the continuation's labels fill a range evenly, so a region of a large graph has some hundred isolates. They stand
+in a *leaf*, a sorted array in which a lookup guesses the place from the low. A leaf that outgrows its size
+bursts into a branch of four (Heinz, Zobel and Williams, "Burst tries"), so no stream can make an operation take
+more than twelve branches and one leaf.
+"""
+
+cimport cython
+from cpython cimport array
+from libc.stdint cimport UINT32_MAX, UINT64_MAX, int64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memmove, memset
+
+from sumlabel._kernel.column cimport NOWHERE
+from sumlabel._kernel.machine cimport refit, resized
+
+import array
+from itertools import chain
+
+from sumlabel._kernel.turns import take_turns
+
+cdef enum:
+    MOST_IN_LEAF = 256
+    LEAST_IN_BRANCH = 128
+    AHEAD = 12  # How far ahead of its insertion an isolate's leaf is fetched
+    FAR = 0  # In packed isolates, this stands before a whole one, where any other word is a gap.
+
+
+@cython.final
+@cython.no_gc
+cdef class Isolates:
+    """A set of 64-bit integers that are 2 mod 4."""
+
+    def __cinit__(self):
+        self.regions = Column()
+
+    def __dealloc__(self):
+        cdef int64_t region = self.regions.following(0)
+        while region != NOWHERE:
+            release(<Node*> self.regions.record(region))
+            region = self.regions.following(region + 1)
+
+    def __len__(self):
+        return self.count
+
+    def __contains__(self, uint64_t isolate):
+        return self.has(isolate)
+
+    def __iter__(self):
+        return chain.from_iterable(map(unpack, self.packed(1 << 14)))
+
+    cdef size_t add_all(self, const uint64_t* isolates, size_t count) except? 0:
+        """Add them up to the first that is a member already or is not 2 mod 4, and say how many that were."""
+        cdef Node* region
+        cdef Node planted
+        cdef size_t end, at = 0, fetched = 0
+        while at < count and isolates[at] & 3 == 2:
+            for end in range(max(at, fetched), min(at + AHEAD, count)):
+                self.expect_change(isolates[end])
+            region, end, fetched = self.region(isolates[at]), at + 1, at + AHEAD
+            if region == NULL:  # A snapshot brings each region whole and in order.
+                while end < count and is_next(isolates[end - 1], isolates[end]):
+                    end += 1
+                plant(&planted, 0, isolates + at, end - at)
+                memcpy(self.regions.put(isolates[at] >> REGION_BITS, sizeof(Node)), &planted, sizeof(Node))
+            elif not insert(region, 0, low_of(isolates[at])):
+                break
+            self.count += end - at
+            at = end
+        return at
+
+    cdef bint discard(self, uint64_t isolate) except -1:
+        """Remove an isolate, and say whether it was there."""
+        cdef Node* region = self.region(isolate)
+        if region == NULL or isolate & 3 != 2 or not delete(region, 0, low_of(isolate)):
+            return False
+        if region.count == 0:
+            self.regions.remove(isolate >> REGION_BITS)
+        self.count -= 1
+        return True
+
+    cdef size_t collect(self, uint64_t* cursor, uint64_t* members, size_t most) noexcept:
+        """List the next members from a cursor, which starts at 0 and ends at UINT64_MAX, and count them.
+
+        The set may change between calls. A member that stays is listed once.
+        """
+        cdef int64_t region
+        cdef uint64_t base
+        cdef size_t count = 0
+        while count < most and cursor[0] != UINT64_MAX:
+            region = self.regions.following(cursor[0] >> REGION_BITS)
+            if region == NOWHERE:
+                cursor[0] = UINT64_MAX
+                break
+            base = <uint64_t> region << REGION_BITS
+            count += gather(self.region(base), 0, base | 2, low_of(max(base, cursor[0])), members + count, most - count)
+            cursor[0] = (members[count - 1] + 2 if count == most else base + (1ULL << REGION_BITS)) or UINT64_MAX
+        return count
+
+    def packed(self, size_t part_size):
+        """The members from the smallest up, in parts that take half the memory until `unpack` reads them."""
+        cdef array.array members = array.clone(array.array("Q"), min(part_size, self.count), False)
+        cdef uint64_t cursor = 0
+        cdef size_t count
+        while count := self.collect(&cursor, <uint64_t*> members.data.as_voidptr, len(members)):
+            yield pack(<uint64_t*> members.data.as_voidptr, count)
+            take_turns()
+
+
+cdef array.array pack(const uint64_t* isolates, size_t count):
+    cdef size_t at, size = count + 2
+    for at in range(1, count):
+        size += 2 * ((isolates[at] - isolates[at - 1]) >> 2 > UINT32_MAX)
+    cdef array.array packed = array.clone(array.array("I"), size, False)
+    cdef uint32_t* word = <uint32_t*> packed.data.as_voidptr
+    for at in range(count):
+        if at == 0 or (isolates[at] - isolates[at - 1]) >> 2 > UINT32_MAX:
+            word[0] = FAR
+            memcpy(word + 1, isolates + at, sizeof(uint64_t))
+            word += 3
+        else:
+            word[0] = (isolates[at] - isolates[at - 1]) >> 2
+            word += 1
+    return packed
+
+
+def unpack(const uint32_t[::1] packed not None):
+    cdef array.array isolates = array.clone(array.array("Q"), len(packed), False)
+    cdef uint64_t isolate = 0
+    cdef size_t at = 0, count = 0, size = len(packed)
+    while at < size:
+        if packed[at] == FAR:
+            memcpy(&isolate, &packed[at + 1], sizeof(uint64_t))
+            at += 3
+        else:
+            isolate += <uint64_t> packed[at] << 2
+            at += 1
+        isolates.data.as_ulonglongs[count] = isolate
+        count += 1
+    array.resize(isolates, count)
+    return isolates
+
+
+cdef inline bint is_next(uint64_t one, uint64_t other) noexcept:
+    """Whether the other is a larger isolate of the same region."""
+    return one < other and (one ^ other) >> REGION_BITS == 0 and other & 3 == 2
+
+
+# Nodes. `depth` counts the bits of a low that the branches above have taken.
+
+cdef inline size_t quarter_of(uint32_t low, int depth) noexcept:
+    return low >> (30 - depth) & 3
+
+
+cdef int plant(Node* node, int depth, const uint64_t* isolates, size_t count) except -1:
+    """Make a node of sorted isolates."""
+    cdef size_t at, quarter, end = 0
+    node[0] = Node(NULL, count, count > MOST_IN_LEAF)
+    if node.is_branch:
+        node.items = memset(resized(NULL, 4 * sizeof(Node)), 0, 4 * sizeof(Node))
+        for quarter in range(4):
+            at = end
+            while end < count and quarter_of(low_of(isolates[end]), depth) == quarter:
+                end += 1
+            plant(<Node*> node.items + quarter, depth + 2, isolates + at, end - at)
+    elif count:
+        node.items = refit(NULL, 0, 4 * count)
+        for at in range(count):
+            (<uint32_t*> node.items)[at] = low_of(isolates[at])
+    return 0
+
+
+cdef void release(Node* node) noexcept:
+    cdef size_t quarter
+    for quarter in range(4 if node.is_branch else 0):
+        release(<Node*> node.items + quarter)
+    free(node.items)
+    node[0] = Node(NULL, 0, False)
+
+
+cdef int replant(Node* node, int depth) except -1:
+    """Turn a leaf that has grown too large into a branch, or a branch that has shrunk into a leaf."""
+    cdef uint64_t[MOST_IN_LEAF + 1] isolates
+    cdef Node planted
+    plant(&planted, depth, isolates, gather(node, depth, 2, 0, isolates, MOST_IN_LEAF + 1))
+    release(node)
+    node[0] = planted
+    return 0
+
+
+cdef size_t gather(const Node* node, int depth, uint64_t base, uint32_t least, uint64_t* into, size_t most) noexcept:
+    """List up to `most` isolates whose lows are at least `least`, and count them."""
+    cdef size_t at, first, count = 0
+    if node.is_branch:
+        for at in range(quarter_of(least, depth), 4):
+            if count < most:
+                count += gather(<Node*> node.items + at, depth + 2, base, least, into + count, most - count)
+            least = 0
+        return count
+    first = rank_in(place_below(node, least << depth), least) if least else 0
+    count = min(most, node.count - first)
+    for at in range(count):
+        into[at] = base | <uint64_t> (<uint32_t*> node.items)[first + at] << 2
+    return count
+
+
+cdef bint insert(Node* node, int depth, uint32_t low) except -1:
+    if node.is_branch:
+        if not insert(<Node*> node.items + quarter_of(low, depth), depth + 2, low):
+            return False
+        node.count += 1
+        return True
+    cdef uint32_t* lows = <uint32_t*> node.items
+    cdef size_t count = node.count, rank = rank_in(place_below(node, low << depth), low)
+    if rank < count and lows[rank] == low:
+        return False
+    node.items = lows = <uint32_t*> refit(lows, 4 * count, 4 * (count + 1))
+    memmove(lows + rank + 1, lows + rank, 4 * (count - rank))
+    lows[rank] = low
+    node.count += 1
+    if count >= MOST_IN_LEAF:
+        replant(node, depth)
+    return True
+
+
+cdef bint delete(Node* node, int depth, uint32_t low) except -1:
+    if node.is_branch:
+        if not delete(<Node*> node.items + quarter_of(low, depth), depth + 2, low):
+            return False
+        node.count -= 1
+        if node.count < LEAST_IN_BRANCH:
+            replant(node, depth)
+        return True
+    cdef uint32_t* lows = <uint32_t*> node.items
+    cdef size_t count = node.count, rank = rank_in(place_below(node, low << depth), low)
+    if rank == count or lows[rank] != low:
+        return False
+    memmove(lows + rank, lows + rank + 1, 4 * (count - rank - 1))
+    node.count -= 1
+    if count == 1:
+        release(node)
+    else:
+        node.items = refit(lows, 4 * count, 4 * (count - 1))
+    return True
