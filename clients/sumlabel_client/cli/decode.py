@@ -156,6 +156,9 @@ def _joined(paths: tuple[str, ...], encoding: str | None) -> LabelFile | SchemeL
             raise InvalidLabelling(f"{found.name}: {damage}")
         if doubt := found.doubt():
             warn(f"{found.name}: {doubt}")
+    else:
+        # A sum labelling has no fingerprint. A mixture shows in isolates that are the sum of no two labels.
+        found.decode()
     return found
 
 

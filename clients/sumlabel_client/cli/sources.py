@@ -140,8 +140,8 @@ class Input:
             if directed:
                 raise click.UsageError("this scheme needs directed edges, and a daemon's graph has none")
             return self.replayed().to_networkx()
-        refuse_flags(["until"], "to a graph file")
         file = read_graph(self.path, self.options)
+        refuse_flags(["until"], "to a graph file")
         graph, summary = file.to_networkx(directed), file.summary
         # The summary counts an edge's reverse as a repeat, but a directed graph keeps it.
         repeats = summary.repeats - (summary.reverses if directed else 0)

@@ -57,6 +57,17 @@ def test_rows_of_two_encodings_do_not_mix(encoded):
     assert "two labels" in refusal(*asking, input="".join(one + other[1:]))
 
 
+def test_the_labels_of_one_sum_labelling_do_not_mix_with_the_isolates_of_another(encoded):
+    *labels, _ = encoded("a b\nb c\nc a\n").read_text().splitlines(True)
+    *_, isolates = encoded("a b\nb c\nc a\n", "--strategy", "sidon").read_text().splitlines(True)
+    mixed = "".join([*labels, isolates])
+    assert "the sum of no two labels" in refusal("decode", "--labels", "-", "a", "b", input=mixed)
+
+
+def test_a_missing_folder_is_not_taken_for_a_file(tmp_path):
+    assert "No such file" in refusal("encode", tmp_path / "graph", "--until", 3)
+
+
 def test_the_parts_of_one_encoding_join_in_any_order(encoded, tmp_path):
     heading, *rows = encoded(PATH, "--scheme", "parent").read_text().splitlines(True)
     first = saved(tmp_path / "first", "".join([heading, *rows[:2]]))

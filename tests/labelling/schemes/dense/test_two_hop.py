@@ -65,7 +65,7 @@ def test_a_real_graph_agrees_with_networkx(test_data, read, bits):
     assert longest(labels) <= bits
     for u in rng.sample(vertices, 100):
         after, before = nx.descendants(graph, u) | {u}, nx.ancestors(graph, u) | {u}
-        related = sorted(after | before)
+        related = sorted(after | before, key=str)
         for v in rng.sample(vertices, 100) + rng.choices(related, k=100):
             assert two_hop.decode(labels[u], labels[v]) is (v in after)
             assert two_hop.decode(labels[v], labels[u]) is (v in before)
