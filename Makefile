@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv. It takes Python 3.11 or later, and a C compiler.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard labelling/sumlabel/_kernel/*.p[xy][dx] protocol/*/*.pyx clients/*/*/*.pyx)
+KERNELS := $(wildcard labelling/sumlabel/*/*.p[xy][dx] protocol/*/*.pyx clients/*/*/*.pyx)
 FUZZ_SECONDS ?= 600
 RELEASE := 0530bebd47cc3288ede428c26ed1fa934fe80e1f
 RELEASE_VENV := build/release-$(RELEASE)

@@ -4,8 +4,8 @@ import ssl
 from collections.abc import AsyncGenerator, Generator, Iterable, Sequence
 from typing import Any, Self
 
-from sumlabel import Change
-from sumlabel_client._client import Client, start_of
+from sumlabel import Change, Event
+from sumlabel_client._client import Client, Start, start_of
 from sumlabel_client._links.base import Link, Reply
 from sumlabel_client._mirror import Mirror
 from sumlabel_client._operations import Operations, SendBatch, T
@@ -68,12 +68,23 @@ class AsyncGraph(Operations):
         or turns out to have another log. When you resume, give the `epoch` of change `after` too: only that
         tells your log from one that was restored meanwhile.
         """
-        if start := start_of(after, epoch):
-            return self._client.changes_after(start)
-        # Asked now, and not at the first step, so that no write in between is missed.
-        now = self._link.send(requests.Stats())
+        return self._client.changes_after(start_of(after, epoch) or self._now(requests.Stats()))
+
+    def events(
+        self, after: int | None = None, *, epoch: int | None = None, recover: bool = True
+    ) -> AsyncGenerator[Event, None]:
+        """As `subscribe`, with each change as the vertices and edges that came and went.
+
+        The daemon keeps only its latest events. Earlier ones are worked out here, from a copy of the whole
+        labelling, or without `recover` raise HistoryGone.
+        """
+        return self._client.events_after(start_of(after, epoch) or self._now(requests.ReadEvents()), recover)
+
+    def _now(self, request: requests.Request) -> Start:
+        """Asked now, and not at the first step, so that no write in between is missed."""
+        now = self._link.send(request)
         now.add_done_callback(lambda _: now.cancelled() or now.exception())
-        return self._client.changes_after(now)
+        return now
 
     async def mirror(self) -> Mirror:
         """A live local copy, which holds at least every write that was answered before this call."""

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 
-from sumlabel import AddedMany, ItemError, Refusal
-from sumlabel_client._encode import encode_items, with_plain_neighbours
+from sumlabel import BadRequest, ItemError, Refusal
+from sumlabel_client._encode import encode_items, encode_times, with_plain_neighbours
 from sumlabel_client._links.base import Link, Reply
 from sumlabel_protocol import requests
 from sumlabel_protocol.encodings import MESSAGE_LIMIT
@@ -23,7 +23,8 @@ MESSAGES_IN_FLIGHT = 4
 
 _ITEM_LIMIT = MESSAGE_LIMIT - 1024
 
-Kind: TypeAlias = Callable[[Any], requests.Request]
+Kind: TypeAlias = Callable[..., requests.Request]
+"""Makes the request for some encoded items, and for their `times` if they have any."""
 
 
 class Part(NamedTuple):
@@ -33,28 +34,49 @@ class Part(NamedTuple):
     reply: asyncio.Future[Reply] | Refusal
 
 
-async def add_many(link: Link, arrivals: Iterable[Any]) -> AddedMany:
+class Written(msgspec.Struct):
+    """What has become of a batch of writes, or of a part."""
+
+    seq: int = 0
+    changed: int = 0
+    labels: list[Any] = []
+    laps: list[int] = []
+    errors: list[ItemError] = []
+
+
+async def write_many(kind: Kind, times: list[Any] | None, link: Link, items: Iterable[Any]) -> Written:
     """A Refusal means that nothing changed, so it is raised only if the daemon took no part of the batch."""
     seq: int | None = None
-    labels, errors, refusals = list[int | None](), list[ItemError](), list[Refusal]()
+    whole, refusals, count = Written(), list[Refusal](), 0
 
     async def take(part: Part) -> None:
-        nonlocal seq
+        nonlocal seq, count
         try:
-            outcome = await outcome_of(part, len(labels))
+            outcome = await outcome_of(part, count)
         except Refusal as refusal:
             refusals.append(refusal)
-            outcome = _refused(part, len(labels), refusal)
+            outcome = _refused(part, count, refusal)
         else:
             seq = seq if isinstance(part.reply, Refusal) else outcome.seq
-        labels.extend(outcome.labels)
-        errors.extend(outcome.errors)
+        if outcome.laps:
+            whole.laps += [0] * (count - len(whole.laps)) + outcome.laps
+        whole.labels += outcome.labels
+        whole.errors += outcome.errors
+        whole.changed, count = whole.changed + outcome.changed, count + len(part.items)
 
-    chunks = map(with_plain_neighbours, _chunks(arrivals, ARRIVALS_A_MESSAGE))
-    await _pipeline(link, requests.AddMany, chunks, take)
+    if times is not None:
+        items = list(items)
+        if len(items) != len(times):
+            raise BadRequest(f"there are {len(times)} times for {len(items)} items: give one for each")
+    chunks = _chunks(items, ARRIVALS_A_MESSAGE)
+    if getattr(kind, "func", kind) is requests.AddMany:
+        chunks = map(with_plain_neighbours, chunks)
+    await _pipeline(link, kind, chunks, take, times)
     if seq is None and refusals:
         raise refusals[0]
-    return AddedMany((await link.send(requests.Stats()))["seq"] if seq is None else seq, labels, errors)
+    whole.seq = (await link.send(requests.Stats()))["seq"] if seq is None else seq
+    whole.laps += [0] * (count - len(whole.laps)) if whole.laps else []
+    return whole
 
 
 async def adjacent_many(link: Link, pairs: Iterable[Any], min_seq: int) -> list[bool | None]:
@@ -74,29 +96,33 @@ async def adjacent_many(link: Link, pairs: Iterable[Any], min_seq: int) -> list[
     return answers
 
 
-async def outcome_of(part: Part, first_index: int) -> AddedMany:
-    """What became of a part of a batch of arrivals. Raises the refusal of a whole message."""
+async def outcome_of(part: Part, first_index: int) -> Written:
+    """What became of a part of a batch of writes. Raises the refusal of a whole message."""
     if isinstance(part.reply, Refusal):
         return _refused(part, first_index, part.reply)
     reply = await part.reply
     errors = [
         ItemError(first_index + each["index"], each["code"], each["message"]) for each in reply["errors"]
     ]
-    return AddedMany(reply["seq"], reply["labels"], errors)
+    return Written(
+        reply["seq"], reply.get("changed", 0), reply.get("labels", []), reply.get("laps", []), errors
+    )
 
 
-def send_in_parts(link: Link, kind: Kind, items: list[Any]) -> Iterator[Part]:
+def send_in_parts(link: Link, kind: Kind, items: list[Any], times: list[Any] | None = None) -> Iterator[Part]:
     """Send the items in one message if they fit, and else in halves. One that cannot be encoded ends up alone."""
     try:
-        encoded = encode_items(items, link.batch_bytes if len(items) > 1 else _ITEM_LIMIT)
+        fields = {} if times is None else {"times": msgspec.Raw(encode_times(times))}
+        room = (link.batch_bytes if len(items) > 1 else _ITEM_LIMIT) - sum(map(len, fields.values()))
+        encoded = encode_items(items, room)
     except Refusal as refusal:
         if len(items) == 1:
             yield Part(items, refusal)
             return
     else:
-        yield Part(items, link.send(kind(msgspec.Raw(encoded))))
+        yield Part(items, link.send(kind(msgspec.Raw(encoded), **fields)))
         return
-    yield from _in_halves(link, kind, items)
+    yield from _in_halves(link, kind, items, times)
 
 
 def abandon(parts: Iterable[Part]) -> None:
@@ -106,27 +132,30 @@ def abandon(parts: Iterable[Part]) -> None:
             part.reply.exception()
 
 
-def _in_halves(link: Link, kind: Kind, items: list[Any]) -> Iterator[Part]:
-    yield from send_in_parts(link, kind, items[: len(items) // 2])
-    yield from send_in_parts(link, kind, items[len(items) // 2 :])
+def _in_halves(link: Link, kind: Kind, items: list[Any], times: list[Any] | None = None) -> Iterator[Part]:
+    for half in slice(len(items) // 2), slice(len(items) // 2, None):
+        yield from send_in_parts(link, kind, items[half], times and times[half])
 
 
-def _refused(part: Part, first_index: int, refusal: Refusal) -> AddedMany:
+def _refused(part: Part, first_index: int, refusal: Refusal) -> Written:
     count, message = len(part.items), str(refusal)
-    return AddedMany(
-        0, [None] * count, [ItemError(first_index + at, refusal.code, message) for at in range(count)]
-    )
+    errors = [ItemError(first_index + at, refusal.code, message) for at in range(count)]
+    return Written(labels=[None] * count, errors=errors)
 
 
 async def _pipeline(
-    link: Link, kind: Kind, chunks: Iterator[list[Any]], take: Callable[[Part], Awaitable[None]]
+    link: Link,
+    kind: Kind,
+    chunks: Iterator[list[Any]],
+    take: Callable[[Part], Awaitable[None]],
+    times: list[Any] | None = None,
 ) -> None:
     """Hand each part to `take` in order. No later call is sent before the last part is."""
-    window: deque[Part] = deque()
+    window, later = deque[Part](), iter(times or ())
     try:
         async with link.turn:
             for chunk in chunks:
-                for part in send_in_parts(link, kind, chunk):
+                for part in send_in_parts(link, kind, chunk, times and list(islice(later, len(chunk)))):
                     window.append(part)
                     if len(window) >= MESSAGES_IN_FLIGHT:
                         await take(window.popleft())

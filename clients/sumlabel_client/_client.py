@@ -1,17 +1,23 @@
 """What one client has open: its link, its subscriptions and its mirrors. All of it lives on one event loop."""
 
 import asyncio
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
+from functools import partial
+from typing import TypeAlias, TypeVar
 from weakref import WeakSet
 
-from sumlabel import BadRequest, Change
-from sumlabel_client._follow import Follower
+from sumlabel import BadRequest, Change, Event
+from sumlabel_client._follow import Follower, follow_events
 from sumlabel_client._links import make_link
 from sumlabel_client._links.base import Link, Reply
 from sumlabel_client._mirror import Mirror, SyncMirror
 from sumlabel_client._replication import Replication
 from sumlabel_client._target import ConnectionFailed, Target
+
+T = TypeVar("T")
+Start: TypeAlias = Reply | asyncio.Future[Reply]
+"""The `seq` of a change, and its `epoch` if that is known."""
 
 
 class Client:
@@ -48,27 +54,37 @@ class Client:
         # Together, so that a cancellation in the middle leaves none of them open.
         await asyncio.shield(asyncio.gather(*(part.close() for part in parts)))
 
-    async def changes_after(self, start: Reply | asyncio.Future[Reply]) -> AsyncGenerator[Change, None]:
-        """`start` has the `seq` of a change, and its `epoch` if that is known."""
+    def changes_after(self, start: Start) -> AsyncGenerator[Change, None]:
+        return self._following(start, lambda link, *at: Follower(link).follow(*at), wants_changes=True)
+
+    def events_after(self, start: Start, recover: bool) -> AsyncGenerator[Event, None]:
+        return self._following(start, partial(follow_events, recover=recover), wants_changes=False)
+
+    async def _following(
+        self,
+        start: Start,
+        follow: Callable[[Link, int, int | None], AsyncGenerator[T, None]],
+        wants_changes: bool,
+    ) -> AsyncGenerator[T, None]:
         start = await start if isinstance(start, asyncio.Future) else start
-        link = self._link_for_changes()
+        link = self._new_link(wants_changes)
         self._followers.add(link)
         try:
-            async with aclosing(Follower(link).follow(start["seq"], start.get("epoch"))) as changes:
-                async for change in changes:
-                    yield change
+            async with aclosing(follow(link, start["seq"], start.get("epoch"))) as items:
+                async for item in items:
+                    yield item
         finally:
             await link.close()
 
     async def replicate(self, mirror: Mirror | SyncMirror) -> None:
-        replication = mirror._attach(self._link_for_changes())
+        replication = mirror._attach(self._new_link(wants_changes=True))
         self._followers.add(replication)
         await replication.start()
 
-    def _link_for_changes(self) -> Link:
+    def _new_link(self, wants_changes: bool) -> Link:
         """It starts at the daemon that this client talks to, which of a cluster's has all of its writes."""
         address = self.link.address
-        link = make_link(self.target, wants_changes=True)
+        link = make_link(self.target, wants_changes)
         link.address = address
         return link
 

@@ -7,10 +7,12 @@ from typing import Any, SupportsIndex
 import msgspec
 
 from sumlabel import BadRequest
-from sumlabel.ids import show
+from sumlabel.ids import as_pairs, show
+from sumlabel.window.clock import read_time
 from sumlabel_protocol.errors import TooLarge
 
 _SEQUENCES = frozenset([list, tuple])
+_PLAIN_TIMES = frozenset([int, float, str, type(None)])
 
 
 class _Lazy(Exception):
@@ -29,6 +31,20 @@ def encode_items(items: list[Any], limit: int) -> bytes:
     except _Lazy:
         items[:] = map(_listed_item, items)
         return encode(items, limit)
+
+
+def encode_times(times: list[Any]) -> bytes:
+    return encode(times if set(map(type, times)) <= _PLAIN_TIMES else list(map(plain_time, times)))
+
+
+def plain_time(time: object) -> object:
+    """What no message can hold goes as text, which a daemon refuses under a window and else ignores."""
+    if type(time) in _PLAIN_TIMES:
+        return time
+    try:
+        return read_time(time)
+    except BadRequest:
+        return str(time)
 
 
 def _encode(message: object, limit: int | None, convert: Callable[[object], object]) -> bytes:
@@ -58,7 +74,8 @@ def drawn_arrivals(arrivals: Iterable[Any]) -> Iterable[Any]:
 
 
 def drawn_pairs(pairs: Iterable[Any]) -> Iterable[Any]:
-    """The same for pairs, which may also be the rows of an array."""
+    """The same for pairs, which may also be the rows of an array or a DataFrame."""
+    pairs = pairs if type(pairs) is list else as_pairs(pairs)
     if isinstance(pairs, Generator):
         return (pair if type(pair) is tuple else _listed_item(pair) for pair in pairs)
     return pairs.tolist() if hasattr(pairs, "tolist") else pairs

@@ -1,4 +1,4 @@
-"""Following the change feed without a gap, over any link."""
+"""Following changes or events without a gap, over any link."""
 
 import asyncio
 import io
@@ -7,10 +7,12 @@ import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import suppress
 from functools import partial
+from typing import TypeVar
 
 import msgspec
 
-from sumlabel import BadRequest, Change, Labelling
+from sumlabel import BadRequest, Change, Event, Labelling
+from sumlabel.difference import event_of
 from sumlabel_client._links.base import Link, Reply
 from sumlabel_client._target import ConnectionFailed
 from sumlabel_protocol import requests
@@ -19,6 +21,8 @@ from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
 from sumlabel_protocol.log.frames import BrokenFrame
 from sumlabel_protocol.log.records import FORMAT_VERSION
 from sumlabel_protocol.log.snapshot import decode_snapshot
+
+T = TypeVar("T")
 
 # A lost last change leaves no gap to notice, and a dead connection no sign, so the daemon is asked this often.
 _QUIET_SECONDS = 2
@@ -87,6 +91,48 @@ def _decode(payload: bytes | None) -> Change | None:
         return None
 
 
+async def follow_events(
+    link: Link, after: int, epoch: int | None, recover: bool
+) -> AsyncGenerator[Event, None]:
+    """Every event after the given change, until the link is closed. Raises HistoryGone.
+
+    The daemon keeps only the latest events. To `recover` earlier ones, its changes are applied to a local copy.
+    """
+    copy: Labelling | None = None
+    is_kept = True
+    while not link.is_closed:
+        try:
+            if is_kept:
+                events, page = await _read_records(link, requests.ReadEvents, Event, after, epoch)
+                epoch, copy = page["epoch"], None
+            else:
+                copy = await _labelling_at(link, after, epoch) if copy is None else copy
+                changes, _ = await _read_changes(link, after, copy.epoch)
+                events, epoch, is_kept = [event_of(copy, change) for change in changes], copy.epoch, True
+        except (ConnectionFailed, Unavailable):
+            await asyncio.sleep(0 if link.is_closed else RETRY_SECONDS)
+        except HistoryGone:
+            if not (recover and is_kept):
+                raise
+            is_kept = False
+        else:
+            after += len(events)
+            for event in events:
+                yield event
+
+
+async def _labelling_at(link: Link, seq: int, epoch: int | None) -> Labelling:
+    await _read_changes(link, seq, epoch)  # It may be another log's.
+    newest = await link.send(requests.ReadSnapshot(None, FORMAT_VERSION, limit=1))
+    labelling = await _read_snapshot(link) if newest["seq"] <= seq else Labelling()
+    labelling = labelling if labelling.seq <= seq else Labelling()
+    while labelling.seq < seq:
+        changes, _ = await _read_changes(link, labelling.seq, labelling.epoch)
+        for change in changes[: seq - labelling.seq]:
+            labelling.apply(change)
+    return labelling
+
+
 async def read_labelling(link: Link) -> Labelling:
     """A copy of the daemon's labelling, from its newest snapshot and the changes since. Raises HistoryGone."""
     labelling, wanted = await _read_snapshot(link), math.inf
@@ -100,14 +146,20 @@ async def read_labelling(link: Link) -> Labelling:
 
 async def _read_changes(link: Link, after: int, epoch: int | None) -> tuple[list[Change], Reply]:
     """The next few changes, if there are any, and a reply with the seq and the epoch of the daemon's last."""
-    page = await _read_page(link, partial(requests.ReadChanges, after, epoch, 0))
+    return await _read_records(link, requests.ReadChanges, Change, after, epoch)
+
+
+async def _read_records(
+    link: Link, request: Callable[..., requests.Request], kind: type[T], after: int, epoch: int | None
+) -> tuple[list[T], Reply]:
+    page = await _read_page(link, partial(request, after, epoch, 0))
     data, size = bytearray(page["data"]), page["size"]
     while len(data) < size == page["size"]:
-        page = await _read_page(link, partial(requests.ReadChanges, after, epoch, len(data)))
+        page = await _read_page(link, partial(request, after, epoch, len(data)))
         data += page["data"]
     with suppress(msgspec.DecodeError):
         if size == page["size"]:
-            return msgspec.msgpack.decode(data, type=list[Change]), page
+            return msgspec.msgpack.decode(data, type=list[kind]), page  # type: ignore[valid-type]
     raise Unavailable("the daemon's log changed while it was read")
 
 

@@ -11,9 +11,13 @@ from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeAlia
 
 from msgspec import convert
 
-from sumlabel import Added, AddedMany, Changed, Stats, Vertex
+from sumlabel import Added, AddedMany, BadRequest, Changed, ChangedMany, Stats, Vertex, VertexPage
+from sumlabel.ids import as_vertices, show
+from sumlabel.settings import UnknownNeighbours
+from sumlabel.window.clock import Time, as_times
 from sumlabel_client import _batches
-from sumlabel_client._encode import as_list, drawn_arrivals, drawn_pairs
+from sumlabel_client._batches import Written
+from sumlabel_client._encode import as_list, drawn_arrivals, drawn_pairs, plain_time
 from sumlabel_client._links.base import Link, Reply
 from sumlabel_protocol import requests
 from sumlabel_protocol.replies import stats_in
@@ -49,23 +53,83 @@ class Operations(ABC):
     @abstractmethod
     async def _batch(self, send: SendBatch[T], items: Iterable[Any]) -> T: ...
 
+    async def _write_many(self, kind: _batches.Kind, items: Iterable[Any], times: object = None) -> Written:
+        if not isinstance(times := as_times(times), list | None):
+            raise BadRequest(f"times is a list with a time for each item, not {show(times)}")
+        return await self._batch(partial(_batches.write_many, kind, times), items)
+
     @operation
-    async def add(self, vertex: Vertex, neighbours: Iterable[Vertex] = ()) -> Added:
+    async def add(
+        self,
+        vertex: Vertex,
+        neighbours: Iterable[Vertex] = (),
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
+    ) -> Added:
         """Add a vertex with its edges to earlier ones.
 
-        If the new isolates do not fit a broker's packet, the vertex is stored and `isolates` is empty.
+        Each write that adds takes `unknown_neighbours` for that call alone, and under a window its `time`.
         """
-        return convert(await self._call(requests.Add(vertex, as_list(neighbours))), Added)
+        request = requests.Add(
+            vertex, as_list(neighbours), unknown_neighbours=unknown_neighbours, time=plain_time(time)
+        )
+        return convert(await self._call(request), Added)
 
     @operation
-    async def add_many(self, arrivals: Iterable[tuple[Vertex, Iterable[Vertex]]]) -> AddedMany:
+    async def add_many(
+        self,
+        arrivals: Iterable[tuple[Vertex, Iterable[Vertex]]],
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
+        times: Iterable[Time | None] | None = None,
+    ) -> AddedMany:
         """Add any number of vertices, in order. One that is refused is listed in `errors` and stops no other."""
-        return await self._batch(_batches.add_many, drawn_arrivals(arrivals))
+        kind = partial(requests.AddMany, unknown_neighbours=unknown_neighbours, time=plain_time(time))
+        written = await self._write_many(kind, drawn_arrivals(arrivals), times)
+        return AddedMany(written.seq, written.labels, written.errors, written.laps)
 
     @operation
-    async def add_edge(self, u: Vertex, v: Vertex) -> Changed:
+    async def add_edge(
+        self,
+        u: Vertex,
+        v: Vertex,
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
+    ) -> Changed:
         """Add an edge. One endpoint may get a new label."""
-        return convert(await self._call(requests.AddEdge(u, v)), Changed)
+        request = requests.AddEdge(u, v, unknown_neighbours=unknown_neighbours, time=plain_time(time))
+        return convert(await self._call(request), Changed)
+
+    @operation
+    async def add_edges(
+        self,
+        edges: Iterable[Sequence[Vertex]],
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
+        times: Iterable[Time | None] | None = None,
+    ) -> ChangedMany:
+        """Add any number of edges, from pairs, an array or a DataFrame. One that is refused stops no other."""
+        kind = partial(requests.AddEdges, unknown_neighbours=unknown_neighbours, time=plain_time(time))
+        return _changed(await self._write_many(kind, drawn_pairs(edges), times))
+
+    @operation
+    async def set_neighbours(
+        self,
+        vertex: Vertex,
+        neighbours: Iterable[Vertex],
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
+    ) -> Changed:
+        """Give a vertex these neighbours and no others, in one change. It may be added, or get a new label."""
+        request = requests.SetNeighbours(
+            vertex, as_list(neighbours), unknown_neighbours=unknown_neighbours, time=plain_time(time)
+        )
+        return convert(await self._call(request), Changed)
 
     @operation
     async def remove_edge(self, u: Vertex, v: Vertex) -> Changed:
@@ -78,9 +142,21 @@ class Operations(ABC):
         return convert(await self._call(requests.Remove(vertex)), Changed)
 
     @operation
-    async def adjacent(self, u: Vertex, v: Vertex, *, min_seq: int = 0) -> bool:
-        """Whether two vertices are adjacent. Raises UnknownVertex."""
-        return bool((await self._call(requests.Adjacent(u, v, min_seq=min_seq)))["adjacent"])
+    async def remove_edges(self, edges: Iterable[Sequence[Vertex]]) -> ChangedMany:
+        """Remove those of these edges that are there."""
+        return _changed(await self._write_many(requests.RemoveEdges, drawn_pairs(edges)))
+
+    @operation
+    async def remove_many(self, vertices: Iterable[Vertex]) -> ChangedMany:
+        """Remove those of these vertices that are there, with their edges."""
+        return _changed(await self._write_many(requests.RemoveMany, as_vertices(vertices)))
+
+    @operation
+    async def adjacent(self, u: Vertex, v: Vertex, *, missing_ok: bool = False, min_seq: int = 0) -> bool:
+        """Whether two vertices are adjacent. An unknown one raises UnknownVertex, unless `missing_ok`."""
+        return bool(
+            (await self._call(requests.Adjacent(u, v, bool(missing_ok), min_seq=min_seq)))["adjacent"]
+        )
 
     @operation
     async def adjacent_many(
@@ -90,9 +166,11 @@ class Operations(ABC):
         return await self._batch(partial(_batches.adjacent_many, min_seq=min_seq), drawn_pairs(pairs))
 
     @operation
-    async def adjacent_labels(self, a: int, b: int, *, min_seq: int = 0) -> bool:
-        """Whether the vertices with these labels are adjacent. Raises UnknownLabel."""
-        return bool((await self._call(requests.AdjacentLabels((a, b), min_seq=min_seq)))["adjacent"])
+    async def adjacent_labels(
+        self, a: int, b: int, laps: tuple[int, int] = (0, 0), *, min_seq: int = 0
+    ) -> bool:
+        """Whether the vertices with these labels, in these laps, are adjacent. Raises UnknownLabel."""
+        return bool((await self._call(requests.AdjacentLabels((a, b), laps, min_seq=min_seq)))["adjacent"])
 
     @operation
     async def label(self, vertex: Vertex, *, min_seq: int = 0) -> int:
@@ -100,9 +178,30 @@ class Operations(ABC):
         return int((await self._call(requests.Label(vertex, min_seq=min_seq)))["label"])
 
     @operation
+    async def lap(self, vertex: Vertex, *, min_seq: int = 0) -> int:
+        """How many vertices had this one's label before it. Raises UnknownVertex."""
+        return int((await self._call(requests.Label(vertex, min_seq=min_seq))).get("lap", 0))
+
+    @operation
     async def neighbours(self, vertex: Vertex, *, min_seq: int = 0) -> list[Vertex]:
-        """The neighbours of a vertex, which costs the daemon a pass over all labels."""
+        """The neighbours of a vertex. Raises UnknownVertex."""
         return list((await self._call(requests.Neighbours(vertex, min_seq=min_seq)))["neighbours"])
+
+    @operation
+    async def common_neighbours(self, u: Vertex, v: Vertex, *, min_seq: int = 0) -> list[Vertex]:
+        """The vertices that are adjacent to both. Raises UnknownVertex."""
+        return list((await self._call(requests.CommonNeighbours(u, v, min_seq=min_seq)))["neighbours"])
+
+    @operation
+    async def degree(self, vertex: Vertex, *, min_seq: int = 0) -> int:
+        """How many neighbours a vertex has. Raises UnknownVertex."""
+        return int((await self._call(requests.Degree(vertex, min_seq=min_seq)))["degree"])
+
+    @operation
+    async def vertices(self, cursor: int | None = None, limit: int = 1000, *, min_seq: int = 0) -> VertexPage:
+        """A page of at most `limit` vertices, and the cursor of the next page, which is None after the last."""
+        reply = await self._call(requests.Vertices(cursor, limit, min_seq=min_seq))
+        return VertexPage(reply["vertices"], reply["cursor"])
 
     @operation
     async def stats(self, *, min_seq: int = 0) -> Stats:
@@ -113,6 +212,10 @@ class Operations(ABC):
     async def snapshot(self) -> int:
         """Have the daemon write a snapshot now, and return its seq."""
         return int((await self._call(requests.Snapshot()))["seq"])
+
+
+def _changed(written: Written) -> ChangedMany:
+    return ChangedMany(written.seq, written.changed, written.errors)
 
 
 class Blocking(Operations):

@@ -2,11 +2,11 @@
 
 import ssl
 import threading
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import AsyncGenerator, Generator, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, Self
 
-from sumlabel import Change, Refusal
+from sumlabel import BadRequest, Change, Event, Refusal, UnknownVertex, Vertex
 from sumlabel_client._background import Background
 from sumlabel_client._client import Client, start_of
 from sumlabel_client._links.base import Reply
@@ -73,7 +73,21 @@ class SyncGraph(Blocking):
         self, after: int | None = None, *, epoch: int | None = None
     ) -> Generator[Change, None, None]:
         """Every change that follows change `after`, or this call, as for `AsyncGraph.subscribe`."""
-        return self._changes_after(start_of(after, epoch) or self._ask(requests.Stats()))
+        return self._drawn(self._client.changes_after(start_of(after, epoch) or self._ask(requests.Stats())))
+
+    def events(
+        self, after: int | None = None, *, epoch: int | None = None, recover: bool = True
+    ) -> Generator[Event, None, None]:
+        """Each change as the vertices and edges that came and went, as for `AsyncGraph.events`."""
+        start = start_of(after, epoch) or self._ask(requests.ReadEvents())
+        return self._drawn(self._client.events_after(start, recover))
+
+    def __contains__(self, vertex: Vertex) -> bool:
+        try:
+            self.label(vertex)
+        except (BadRequest, UnknownVertex):
+            return False
+        return True
 
     def mirror(self) -> SyncMirror:
         """A live local copy, which holds at least every write that was answered before this call."""
@@ -81,8 +95,7 @@ class SyncGraph(Blocking):
         self._background.run(self._client.replicate, mirror)
         return mirror
 
-    def _changes_after(self, start: Reply) -> Generator[Change, None, None]:
-        changes = self._client.changes_after(start)
+    def _drawn(self, changes: AsyncGenerator[T, None]) -> Generator[T, None, None]:
         try:
             while change := self._background.run(lambda: anext(changes, None)):
                 yield change

@@ -28,6 +28,7 @@ _EXIT_CODES = {
 _TOPICS = {
     "data": "The graph",
     "strategy": "Labels",
+    "window": "Forgetting",
     "token-file": "Access",
     "mqtt": "MQTT",
     "nats": "Cluster",

@@ -13,6 +13,7 @@ from msgspec import Meta
 
 from sumlabel.continuation import LARGEST_PRIME
 from sumlabel.settings import LARGEST_SEARCH_LIMIT, IsolateMode, Settings, Strategy, UnknownNeighbours
+from sumlabel.window.clock import ClockKind, Window, seconds_of
 from sumlabel_host.paths import default_data, local_address
 from sumlabel_protocol.addresses import Address, BadAddress, check_graph_name, parse_address
 from sumlabel_protocol.text import LineDecoder, UndecodableText
@@ -42,7 +43,9 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, rename="kebab"):
     ] = ()
 
     # None leaves these four to the log, and for a new log to their defaults.
-    strategy: Annotated[Strategy | None, _about("", "How labels are chosen. Default: auto.")] = None
+    strategy: Annotated[
+        Strategy | None, _about("", "How labels are chosen. Default: auto, or under a window sidon.")
+    ] = None
     isolates: Annotated[IsolateMode | None, _about("", "Whether edges may share one. Default: shared.")] = (
         None
     )
@@ -52,11 +55,23 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, rename="kebab"):
     ] = None
     capacity: Annotated[
         Annotated[int, Meta(ge=1, le=LARGEST_PRIME)] | None,
-        _about("N", "How many labels can be issued past the search. Default: 16777199."),
+        _about("N", "How many vertices fit, beside the searched ones. Default: 16777199."),
     ] = None
     unknown_neighbours: Annotated[
-        UnknownNeighbours, _about("", "What becomes of a neighbour or endpoint that has not arrived.")
-    ] = "reject"
+        UnknownNeighbours | None,
+        _about(
+            "",
+            "What becomes of an unknown neighbour. Default: reject, or under a window create.",
+        ),
+    ] = None
+
+    window: Annotated[
+        str | None,
+        _about("LENGTH", "Forget what has not been written for so long, as in 15m or 30d. Default: never."),
+    ] = None
+    window_clock: Annotated[ClockKind, _about("", "stream takes the largest time of any write for now.")] = (
+        "wall"
+    )
 
     token_file: Annotated[Text | None, _about("FILE", "Tokens, one of which a TCP client must give.")] = None
     allow_anonymous: Annotated[bool, _about("", "Listen beyond loopback even without tokens.")] = False
@@ -129,6 +144,14 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, rename="kebab"):
         return Path(self.data).expanduser() if self.data else default_data(self.graph)
 
     @property
+    def forgetting(self) -> Window | None:
+        return None if self.window is None else Window(self.window, self.window_clock)
+
+    @property
+    def unknown_neighbours_rule(self) -> UnknownNeighbours:
+        return self.unknown_neighbours or ("reject" if self.window is None else "create")
+
+    @property
     def listeners(self) -> list[Address]:
         return [local_address(url) for url in self.listen]
 
@@ -144,7 +167,8 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, rename="kebab"):
         """The settings of a log that has `stored` ones, or of a new log."""
         given = {name: value for name in _FIXED if (value := getattr(self, name)) is not None}
         if stored is None:
-            return Settings(**given)
+            defaults: dict[str, Any] = {} if self.window is None else {"strategy": "sidon"}
+            return Settings(**defaults | given)
         for name, value in given.items():
             if value != getattr(stored, name):
                 raise BadConfig(
@@ -204,8 +228,13 @@ def _convert(key: str, value: object, source: str, is_text: bool) -> object:
         raise BadConfig(f"{source} is not a setting" + (f". Did you mean {guess[0]}?" if guess else ""))
     if key in ("listen", "nats") and isinstance(value, str):
         value = value.split(",") if is_text else [value]
-    if key == "mqtt-version":
+    if key in ("mqtt-version", "window"):
         value = str(value)
+    if key == "window":
+        try:
+            seconds_of(value)
+        except ValueError as error:
+            raise BadConfig(f"{source}: {error}") from None
     try:
         return msgspec.convert(value, FIELDS[key].type, strict=not is_text)
     except msgspec.ValidationError as error:
@@ -223,6 +252,8 @@ def choices_of(key: str) -> list[str]:
 
 def _check_together(config: Config) -> None:
     check_graph_name(config.graph)
+    if config.window_clock == "stream" and config.window is None:
+        raise BadConfig("window-clock needs a window, as in window = 30d")
     for address in config.listeners:
         if address.is_broker:
             raise BadConfig(f"listen: {address} is a broker, which goes under mqtt")

@@ -16,9 +16,11 @@ import uvloop
 
 from sumlabel import SumlabelError
 from sumlabel_host.log.disk import Disk
+from sumlabel_protocol.replies import fields_of
 from sumlabeld import systemd
 from sumlabeld.access import Credentials, check_exposure
 from sumlabeld.config import FIELDS, Config
+from sumlabeld.core.expiry import keep_to_the_window
 from sumlabeld.core.service import Service
 from sumlabeld.core.state import State
 from sumlabeld.errors import BadConfig
@@ -80,7 +82,8 @@ class Daemon:
             finally:
                 extending.cancel()
             if store is not None and not self._stopping.is_set():
-                await self._serve(Service(self._config, credentials, State(store), self._stopping), stack)
+                state = State(store, self._config.forgetting)
+                await self._serve(Service(self._config, credentials, state, self._stopping), stack)
         log.info("stopped", seq=store.labelling.seq if store else None)
 
     async def _open_folder(self, stack: AsyncExitStack) -> Store:
@@ -145,8 +148,10 @@ class Daemon:
             server = await Metrics(connections, mqtt).serve(config.metrics)
             stack.callback(server.close)
             places["metrics"] = server.sockets[0].getsockname()[1]
-        await self._listeners.serve(connections)
         writing = service.spawn(service.writer.run())
+        await self._unless_stopped(service.writer.expire())
+        service.spawn(keep_to_the_window(service))
+        await self._listeners.serve(connections)
         messaging = service.spawn(mqtt.run()) if mqtt else None
         service.spawn(service.snapshots.take_when_due())
         service.spawn(connections.watch())
@@ -156,7 +161,7 @@ class Daemon:
         service.spawn(service.state.store.keep_up(service.state.advance))
         if self._reload_is_due:
             self._reload()
-        log.info("ready", **places, **msgspec.structs.asdict(service.state.labelling.stats()))
+        log.info("ready", **places, **fields_of(service.state.labelling.stats()))
         systemd.notify("READY=1", "STATUS=Serving")
 
         await self._stopping.wait()

@@ -56,6 +56,19 @@ class Metrics(Collector):
             ("broker_connected", bool(self._mqtt and self._mqtt.is_connected), "1 while MQTT is served."),
         ]:
             yield GaugeMetricFamily(f"sumlabel_{name}", meaning, value)
+        if window := service.state.stats().window:
+            yield GaugeMetricFamily("sumlabel_window_seconds", "The window's length.", window.seconds)
+            clock = GaugeMetricFamily(
+                "sumlabel_window_now_seconds", "Its clock, or 0 while that is not known.", labels=["clock"]
+            )
+            clock.add_metric([window.clock], window.now or 0)
+            yield clock
+            yield CounterMetricFamily(
+                "sumlabel_expired_edges", "Edges that have expired.", window.expired_edges
+            )
+            yield CounterMetricFamily(
+                "sumlabel_expired_vertices", "Vertices that have.", window.expired_vertices
+            )
         answered = CounterMetricFamily("sumlabel_requests", "Well-formed requests answered.", labels=["op"])
         for kind, count in service.requests.items():
             if issubclass(kind, requests.Request):

@@ -5,6 +5,7 @@ The names below, and the subpackages `schemes` and `toolbox`, are the public int
 
 from sumlabel.change import Change, Vertex
 from sumlabel.continuation import Continuation
+from sumlabel.difference import Event
 from sumlabel.errors import (
     BadRequest,
     Conflict,
@@ -19,7 +20,7 @@ from sumlabel.errors import (
 )
 from sumlabel.graph import SumGraph
 from sumlabel.labelling import Labelling, Stats
-from sumlabel.results import Added, AddedMany, Changed, ChangedMany, ItemError, VertexPage
+from sumlabel.results import Added, AddedMany, Changed, ChangedMany, ItemError, VertexPage, WindowStats
 
 __all__ = [
     "Added",
@@ -30,6 +31,7 @@ __all__ = [
     "ChangedMany",
     "Conflict",
     "Continuation",
+    "Event",
     "Full",
     "InvalidLabelling",
     "ItemError",
@@ -44,4 +46,5 @@ __all__ = [
     "UnknownVertex",
     "Vertex",
     "VertexPage",
+    "WindowStats",
 ]

@@ -54,6 +54,13 @@ class Comparison:
         return [*dict.fromkeys(edges + searched)] if searched else edges
 
 
+def event_of(labelling: Labelling, change: Change) -> Event:
+    """Apply a change, and say what it did."""
+    comparison = Comparison(labelling, change)
+    labelling.apply(change)
+    return comparison.event()
+
+
 class Difference(NamedTuple):
     """The writes that do the same to another graph, in the order of these fields."""
 
@@ -65,9 +72,7 @@ class Difference(NamedTuple):
 
 def apply_and_compare(labelling: Labelling, change: Change) -> Difference:
     """Apply a change, and say how the graph differs from what it was."""
-    comparison = Comparison(labelling, change)
-    labelling.apply(change)
-    event = comparison.event()
+    event = event_of(labelling, change)
     arrivals: dict[Vertex, list[Vertex]] = {vertex: [] for vertex in event.added}
     place = {vertex: at for at, vertex in enumerate(arrivals)}
     added_edges = []

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
+import msgspec
+
 from sumlabel import orders
+from sumlabel.batch import Batch, BatchOp
 from sumlabel.change import Change, Vertex
 from sumlabel.errors import BadRequest, Refusal
-from sumlabel.ids import as_pairs, canonical, is_collection, show
+from sumlabel.ids import as_pairs, as_vertices, canonical, is_collection, show
 from sumlabel.image import restore
-from sumlabel.labeller import Batch, Labeller
-from sumlabel.labelling import Labelling
+from sumlabel.labeller import Labeller, Single
+from sumlabel.labelling import Labelling, Stats
 from sumlabel.results import Added, AddedMany, Changed, ChangedMany
 from sumlabel.settings import (
     DEFAULT_CAPACITY,
@@ -22,6 +27,10 @@ from sumlabel.settings import (
     Strategy,
     UnknownNeighbours,
 )
+from sumlabel.window.clock import ClockKind, Time, Window, as_times
+from sumlabel.window.forgetting import forgetting
+from sumlabel.window.labeller import WindowLabeller
+from sumlabel.window.times import TimeNotes, Times
 
 if TYPE_CHECKING:
     import networkx
@@ -40,30 +49,61 @@ class SumGraph(Labelling):
 
     A write that is refused raises a Refusal and changes nothing. Write from one thread at a time.
     A write that adds takes `unknown_neighbours` for that call alone.
+
+    With a `window` such as "30d", the graph forgets what has not been written for so long, and writes that add
+    may give their `time`. The defaults are then "sidon" and "create", and else "auto" and "reject".
     """
 
     def __init__(
         self,
         *,
-        strategy: Strategy = "auto",
+        strategy: Strategy | None = None,
         isolates: IsolateMode = "shared",
         search_limit: int = DEFAULT_SEARCH_LIMIT,
         capacity: int = DEFAULT_CAPACITY,
-        unknown_neighbours: UnknownNeighbours = "reject",
+        unknown_neighbours: UnknownNeighbours | None = None,
+        window: str | float | timedelta | None = None,
+        window_clock: ClockKind = "wall",
     ) -> None:
         super().__init__()
+        if strategy is None:
+            strategy = "auto" if window is None else "sidon"
+        if unknown_neighbours is None:
+            unknown_neighbours = "reject" if window is None else "create"
         settings = Settings(
             strategy=strategy, isolates=isolates, search_limit=search_limit, capacity=capacity
         )
-        self._start_labeller(settings, unknown_neighbours)
+        self._start_labeller(
+            settings, unknown_neighbours, None if window is None else Window(window, window_clock)
+        )
 
-    def _start_labeller(self, settings: Settings, unknown_neighbours: UnknownNeighbours) -> None:
-        self._rules = settings, unknown_neighbours
+    def _start_labeller(
+        self, settings: Settings, unknown_neighbours: UnknownNeighbours, window: Window | None
+    ) -> None:
+        self._rules, self._window = (settings, unknown_neighbours), window
         # The labeller gets a proxy so that no cycle keeps the tables alive after the graph.
-        self._labeller = Labeller(weakref.proxy(self), settings, unknown_neighbours)
+        if window is None:
+            self._labeller = Labeller(weakref.proxy(self), *self._rules)
+            return
+        self._times = Times()
+        self._labeller = WindowLabeller(weakref.proxy(self), *self._rules, window, self._times)
+        if window.clock == "wall":
+            self._steady, self._is_in_a_call = threading.RLock(), False
+            self.__class__ = forgetting(cast(type, type(self)), SumGraph)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), super().__reduce__()[1], *self._rules)
+        parts = getattr(self, "_kind", type(self)), super().__reduce__()[1], *self._rules
+        if window := self._window:
+            return _rebuild, (
+                *parts,
+                (window.seconds, window.clock),
+                msgspec.msgpack.encode(self._times.whole()),
+            )
+        return _rebuild, parts
+
+    def stats(self) -> Stats:
+        window = self._window and self._window.stats(self._times.settled)
+        return msgspec.structs.replace(super().stats(), window=window)
 
     @classmethod
     def from_networkx(
@@ -90,15 +130,21 @@ class SumGraph(Labelling):
         neighbours: Iterable[Vertex] = (),
         *,
         unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
     ) -> Added:
         """Add a vertex with its edges to earlier ones."""
-        return self._write_one(self._labeller.add, vertex, _listed(neighbours), unknown_neighbours)
+        return cast(Added, self._write(("add", vertex, _listed(neighbours)), unknown_neighbours, time))
 
     def add_edge(
-        self, u: Vertex, v: Vertex, *, unknown_neighbours: UnknownNeighbours | None = None
+        self,
+        u: Vertex,
+        v: Vertex,
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
     ) -> Changed:
         """Add an edge. One endpoint may get a new label."""
-        return self._write_one(self._labeller.add_edge, u, v, unknown_neighbours)
+        return cast(Changed, self._write(("add_edge", u, v), unknown_neighbours, time))
 
     def set_neighbours(
         self,
@@ -106,66 +152,81 @@ class SumGraph(Labelling):
         neighbours: Iterable[Vertex],
         *,
         unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
     ) -> Changed:
         """Give a vertex these neighbours and no others, in one change. It may be added, or get a new label."""
-        return self._write(self._labeller.set_neighbours, vertex, _listed(neighbours), unknown_neighbours)
+        return cast(
+            Changed, self._write(("set_neighbours", vertex, _listed(neighbours)), unknown_neighbours, time)
+        )
 
     def remove_edge(self, u: Vertex, v: Vertex) -> Changed:
         """Remove an edge, if it is there. One endpoint may get a new label."""
-        return self._write(self._labeller.remove_edge, u, v)
+        return cast(Changed, self._write(("remove_edge", u, v)))
 
     def remove(self, vertex: Vertex) -> Changed:
         """Remove a vertex with its edges, if it is there."""
-        return self._write(self._labeller.remove, vertex)
+        return cast(Changed, self._write(("remove", vertex, None)))
 
     def add_many(
         self,
         arrivals: Iterable[tuple[Vertex, Iterable[Vertex]]],
         *,
         unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
+        times: Iterable[Time | None] | None = None,
     ) -> AddedMany:
         """Add vertices in order. One that is refused is listed in `errors` and does not stop the others."""
-        return cast(
-            AddedMany, self._write_all(Batch(list(map(_drawn, arrivals)), "add_many", unknown_neighbours))
-        )
+        items = list(map(_drawn, arrivals))
+        return cast(AddedMany, self._write_all("add_many", items, unknown_neighbours, time, times))
 
     def add_edges(
-        self, edges: Iterable[Sequence[Vertex]], *, unknown_neighbours: UnknownNeighbours | None = None
+        self,
+        edges: Iterable[Sequence[Vertex]],
+        *,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: Time | None = None,
+        times: Iterable[Time | None] | None = None,
     ) -> ChangedMany:
         """Add edges in order, from pairs, an array or a DataFrame. One that is refused does not stop the others."""
         return cast(
-            ChangedMany, self._write_all(Batch(_listed_edges(edges), "add_edges", unknown_neighbours))
+            ChangedMany, self._write_all("add_edges", _listed_edges(edges), unknown_neighbours, time, times)
         )
 
     def remove_edges(self, edges: Iterable[Sequence[Vertex]]) -> ChangedMany:
         """Remove those of these edges that are there."""
-        return cast(ChangedMany, self._write_all(Batch(_listed_edges(edges), "remove_edges")))
+        return cast(ChangedMany, self._write_all("remove_edges", _listed_edges(edges)))
 
     def remove_many(self, vertices: Iterable[Vertex]) -> ChangedMany:
         """Remove those of these vertices that are there, with their edges."""
-        if (
-            isinstance(vertices, str | bytes)
-            or hasattr(vertices, "columns")
-            or not isinstance(vertices, Iterable)
-        ):
-            raise BadRequest(f"the vertices must be a list, not {show(vertices)}")
-        return cast(ChangedMany, self._write_all(Batch(list(vertices), "remove_many")))
+        return cast(ChangedMany, self._write_all("remove_many", list(as_vertices(vertices))))
 
     def apply(self, change: Change) -> None:
         raise TypeError("a SumGraph chooses its own labels: apply changes to a Labelling")
 
-    def _write_all(self, batch: Batch) -> AddedMany | ChangedMany:
-        while not batch.done:
-            self._write(self._labeller.write_some, batch)
-        return batch.result(self.seq)
+    def _write_all(
+        self,
+        op: BatchOp,
+        items: list[Any],
+        rule: UnknownNeighbours | None = None,
+        time: object = None,
+        times: object = None,
+    ) -> AddedMany | ChangedMany:
+        batch = Batch(items, op, rule, time, as_times(times))
+        while True:
+            self._step(self._labeller.write_some, batch)
+            while self._labeller.must_expire:
+                self._step(self._labeller.expire_some)
+            if batch.done:
+                return batch.result(self.seq)
 
-    def _write_one(
-        self, write: Callable[..., T], first: object, second: object, rule: UnknownNeighbours | None
-    ) -> T:
-        plain = self._write(self._labeller.write_plain, [(write.__name__, first, second)], rule)
-        return cast(T, plain[0]) if plain else self._write(write, first, second, rule)
+    def _write(self, write: Single, rule: UnknownNeighbours | None = None, time: object = None) -> object:
+        result: Any = self._step(self._labeller.write, write, rule, time)
+        while self._labeller.must_expire:
+            self._step(self._labeller.expire_some)
+            result = msgspec.structs.replace(result, seq=self.seq)
+        return result
 
-    def _write(self, write: Callable[..., T], *arguments: object) -> T:
+    def _step(self, write: Callable[..., T], *arguments: object) -> T:
         try:
             result = write(*arguments)
         except Refusal:
@@ -198,9 +259,16 @@ def _drawn(arrival: Any) -> object:
 
 
 def _rebuild(
-    kind: type[SumGraph], parts: tuple[Any, ...], settings: Settings, unknown_neighbours: UnknownNeighbours
+    kind: type[SumGraph],
+    parts: tuple[Any, ...],
+    settings: Settings,
+    unknown_neighbours: UnknownNeighbours,
+    window: tuple[float, ClockKind] | None = None,
+    times: bytes = b"",
 ) -> SumGraph:
     graph = kind.__new__(kind)
     graph._become(restore(*parts))
-    graph._start_labeller(settings, unknown_neighbours)
+    graph._start_labeller(settings, unknown_neighbours, window and Window(*window))
+    if window and (notes := msgspec.msgpack.decode(times, type=TimeNotes | None)):
+        graph._times.take(notes)
     return graph

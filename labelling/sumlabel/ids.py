@@ -10,7 +10,7 @@ from typing import Any, overload
 from sumlabel._kernel.ids import canonical, show
 from sumlabel.errors import BadRequest
 
-__all__ = ["IntegerRows", "as_pairs", "canonical", "show"]
+__all__ = ["IntegerRows", "as_pairs", "as_vertices", "canonical", "show"]
 
 
 class IntegerRows(Sequence[Any]):
@@ -77,6 +77,17 @@ def is_collection(item: Any) -> bool:
     if isinstance(item, Iterable):
         return not isinstance(item, str | bytes | dict)
     return bool(getattr(getattr(item, "dtype", None), "names", None))
+
+
+def as_vertices(vertices: Any) -> Iterable[Any]:
+    """Raises BadRequest for what would be taken apart into letters or the names of columns."""
+    if (
+        isinstance(vertices, str | bytes)
+        or hasattr(vertices, "columns")
+        or not isinstance(vertices, Iterable)
+    ):
+        raise BadRequest(f"the vertices must be a list, not {show(vertices)}")
+    return vertices.tolist() if hasattr(vertices, "tolist") else vertices
 
 
 def _column(table: Any, at: int) -> Any:

@@ -5,23 +5,24 @@ endpoint gets a new label, with its edges, in the same change. Labels of the con
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from itertools import chain
-from typing import Any, Literal, TypeAlias, TypeVar
-
-import msgspec
+from typing import Any, TypeAlias, TypeVar
 
 from sumlabel._kernel.arrivals import Arrivals
 from sumlabel._kernel.draft import Draft
 from sumlabel._kernel.plain import Plain
+from sumlabel.batch import Batch, between, part_at
 from sumlabel.change import Change, Vertex
 from sumlabel.errors import BadRequest, Conflict, Full, Refusal, SelfLoop, UnknownNeighbour, UnknownVertex
 from sumlabel.ids import canonical, show
 from sumlabel.labelling import Labelling
-from sumlabel.results import Added, AddedMany, Changed, ChangedMany, ItemError, note_error
+from sumlabel.results import Added, Changed, ItemError
 from sumlabel.settings import Settings, UnknownNeighbours, check_choice
 
 T = TypeVar("T")
-BatchOp: TypeAlias = Literal["add_many", "add_edges", "remove_edges", "remove_many"]
+Single: TypeAlias = tuple[str, Any, Any]
+"""A write such as `("add", vertex, neighbours)`, `("add_edge", u, v)` or `("remove", vertex, None)`."""
 _SINGLE_OPS = {
     "add_many": "add",
     "add_edges": "add_edge",
@@ -39,30 +40,6 @@ _STEPS_A_PART = 1 << 18
 _EDIT_WORK = 4096
 _EDGE_WORK = 4
 _RETIREMENT_WORK = 4
-
-
-class Batch(msgspec.Struct):
-    """The items, and what has become of them so far."""
-
-    items: Sequence[Any]
-    op: BatchOp = "add_many"
-    unknown_neighbours: UnknownNeighbours | None = None
-    taken: int = 0
-    changed: int = 0
-    labels: list[int | None] = []
-    laps: list[int] = []
-    """Those of the first labels. The rest are 0."""
-    errors: list[ItemError] = []
-
-    @property
-    def done(self) -> bool:
-        return self.taken == len(self.items)
-
-    def result(self, seq: int) -> AddedMany | ChangedMany:
-        if self.op != "add_many":
-            return ChangedMany(seq, self.changed, self.errors)
-        laps = self.laps + [0] * (len(self.labels) - len(self.laps)) if any(self.laps) else []
-        return AddedMany(seq, self.labels, self.errors, laps)
 
 
 class Labeller:
@@ -92,9 +69,13 @@ class Labeller:
         return self._draft.seq
 
     @property
-    def has_quick_arrivals(self) -> bool:
-        """Whether every arrival now takes one step for each neighbour, and no more."""
-        return self._draft.continuation is not None and self._unknown_neighbours == "reject"
+    def is_searching(self) -> bool:
+        return self._strategy != "sidon" and self._draft.continuation is None
+
+    @property
+    def takes_runs(self) -> bool:
+        """Whether `write_plain` is worth a try."""
+        return self._draft.continuation is not None
 
     def label(self, vertex: Vertex) -> int:
         """The label that a vertex will have, or 0."""
@@ -109,7 +90,38 @@ class Labeller:
     def discard(self) -> None:
         self._draft.rewind([])
 
+    # Without a window nothing expires.
+
+    @property
+    def is_due(self) -> bool:
+        return False
+
+    @property
+    def must_expire(self) -> bool:
+        return False
+
+    def expire_some(self) -> None:
+        pass
+
     # Single writes
+
+    def write(
+        self,
+        write: Single,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: object = None,
+        plain_only: bool = False,
+    ) -> Added | Changed | None:
+        """With `plain_only` it does nothing, and returns None, if the write might be slow or be refused."""
+        op, first, second = write
+        if plain := self._plain.write_each([write], self._creates(unknown_neighbours)):
+            return plain[0]
+        if plain_only:
+            return None
+        if op.startswith("remove"):
+            return self.remove(first) if op == "remove" else self.remove_edge(first, second)
+        result: Added | Changed = getattr(self, op)(first, second, unknown_neighbours)
+        return result
 
     def add(
         self,
@@ -139,32 +151,29 @@ class Labeller:
         return self._changed(self._remove, vertex)
 
     def write_plain(
-        self, writes: list[tuple[str, Any, Any]], unknown_neighbours: UnknownNeighbours | None = None
+        self, writes: list[Single], unknown_neighbours: UnknownNeighbours | None = None
     ) -> list[Added | Changed]:
-        """Carry out writes such as `("add", vertex, neighbours)` or `("remove", vertex, None)` in one kernel call.
-
-        It stops before the first that might be slow or be refused, which the method of its name must take.
-        """
+        """Carry out writes in one kernel call, up to the first that might be slow or be refused."""
         return self._plain.write_each(writes, self._creates(unknown_neighbours))
 
     # Batches
 
-    def write_some(self, batch: Batch, plain_only: bool = False) -> bool:
+    def write_some(self, batch: Batch, plain_only: bool = False, until: int | None = None) -> bool:
         """Take the next part of a batch. Its plain items go through the kernel together, as one change.
 
         With `plain_only` it returns False at an item that might be slow or be refused.
         """
         draft, creates = self._draft, self._creates(batch.unknown_neighbours)
-        is_searching = self._strategy != "sidon" and draft.continuation is None
-        if is_searching and plain_only:
+        if self.is_searching and plain_only:
             return False
         start, steps = batch.taken, draft.steps + _STEPS_A_PART
-        stop = min(start + (_SEARCHED_A_PART if is_searching else _CONTINUED_A_PART), len(batch.items))
+        first, items = part_at(batch.items, start)
+        stop = min(start + self._part_size, first + len(items), until or len(batch.items))
         while True:
-            batch.taken, changed = self._plain.write_items(
-                _SINGLE_OPS[batch.op], batch.items, batch.taken, stop, steps, creates, batch.labels
+            taken, changed = self._plain.write_items(
+                _SINGLE_OPS[batch.op], items, batch.taken - first, stop - first, steps, creates, batch.labels
             )
-            batch.changed += changed
+            batch.taken, batch.changed = first + taken, batch.changed + changed
             is_through = batch.taken == stop or draft.steps >= steps
             if is_through or plain_only:
                 break
@@ -173,15 +182,24 @@ class Labeller:
         self._note_laps(batch, start)
         return is_through
 
-    def skip(self, batch: Batch, until: int, errors: list[ItemError]) -> None:
+    def skip(self, batch: Batch, until: int, errors: Sequence[ItemError] = ()) -> None:
         """Take the items before `until` as written, with these errors. Arrivals get the labels that they have now."""
-        start, batch.taken, batch.errors = batch.taken, until, errors
+        start, batch.taken = batch.taken, until
+        batch.errors += errors
         if batch.op == "add_many":
             refused = {error.index for error in errors}
-            batch.labels += (
-                None if at in refused else self.label(batch.items[at][0]) for at in range(start, until)
-            )
+            for at, item in enumerate(between(batch.items, start, until), start):
+                batch.labels.append(None if at in refused else self._label_in(item))
             self._note_laps(batch, start)
+
+    def _label_in(self, arrival: Any) -> int | None:
+        with suppress(BadRequest, TypeError, LookupError):
+            return self.label(arrival[0])
+        return None
+
+    @property
+    def _part_size(self) -> int:
+        return _SEARCHED_A_PART if self.is_searching else _CONTINUED_A_PART
 
     def _note_laps(self, batch: Batch, start: int) -> None:
         if self._draft.rounds and batch.labels:
@@ -189,14 +207,14 @@ class Labeller:
             batch.laps += (self._draft.lap(label or 0) for label in batch.labels[start:])
 
     def _write_next(self, batch: Batch) -> None:
-        outcome: Added | Changed | None = None
         try:
             outcome = self._write_item(batch, batch.items[batch.taken])
-            batch.changed += not outcome.duplicate
         except Refusal as refusal:
-            note_error(batch.errors, batch.taken, refusal.code, str(refusal))
-        if batch.op == "add_many":
-            batch.labels.append(outcome.label if isinstance(outcome, Added) else None)
+            batch.refuse_next(refusal)
+            return
+        if isinstance(outcome, Added):
+            batch.labels.append(outcome.label)
+        batch.changed += not outcome.duplicate
         batch.taken += 1
 
     def _write_item(self, batch: Batch, item: Any) -> Added | Changed:

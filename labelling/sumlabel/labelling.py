@@ -13,6 +13,7 @@ from sumlabel._kernel.queries import Queries
 from sumlabel.change import Change, Vertex
 from sumlabel.continuation import Continuation
 from sumlabel.errors import BadRequest, InvalidLabelling
+from sumlabel.results import WindowStats
 
 if TYPE_CHECKING:
     import networkx
@@ -33,6 +34,7 @@ class Stats(msgspec.Struct, frozen=True):
     phase: Literal["search", "sidon"]
     switch_seq: int | None = None
     """The change in which the continuation took over from the search."""
+    window: WindowStats | None = None
 
 
 class Labelling(Queries):

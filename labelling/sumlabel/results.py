@@ -74,3 +74,15 @@ class VertexPage(NamedTuple):
     vertices: list[Vertex]
     cursor: int | None
     """What to ask with for the next page, or None after the last."""
+
+
+class WindowStats(msgspec.Struct, frozen=True):
+    """How a graph forgets, and how much it has."""
+
+    seconds: float
+    clock: str
+    """`wall` or `stream`."""
+    now: float | None
+    """In Unix seconds. None while no time has been seen, or the wall clock is plainly wrong: nothing expires then."""
+    expired_edges: int
+    expired_vertices: int

@@ -26,6 +26,9 @@ _MALFORMED_BYTES = 64 * 1024
 _BATCH_ITEMS: dict[str, Any] = {
     "arrivals": tuple[Vertex, list[Vertex]],
     "pairs": Annotated[list[Vertex], Meta(min_length=2, max_length=2)],
+    "edges": Annotated[list[Vertex], Meta(min_length=2, max_length=2)],
+    "vertices": Vertex,
+    "times": int | float | str | None,
 }
 _LISTS = ("neighbours", "neighbors")
 _PLAIN: Any = str | tuple[int, int]
@@ -76,7 +79,11 @@ def _decode_field(name: str, raw: Raw, encoding: Encoding) -> object:
 
 
 def _decode_batch(name: str, raw: Raw, encoding: Encoding) -> Sequence[object]:
-    if encoding is MSGPACK and (rows := scan_integer_rows(raw, name == "arrivals", BATCH_LIMIT)):
+    if (
+        encoding is MSGPACK
+        and name in ("arrivals", "pairs", "edges")
+        and (rows := scan_integer_rows(raw, name == "arrivals", BATCH_LIMIT))
+    ):
         return rows
     item = _BATCH_ITEMS[name]
     head = bytes(memoryview(raw)[:5])

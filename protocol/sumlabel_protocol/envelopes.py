@@ -13,7 +13,7 @@ from sumlabel.errors import BadRequest, Refusal
 from sumlabel.ids import IntegerRows, canonical, show
 from sumlabel_protocol._long_messages import SHORT_BYTES, cut_into_fields, decode_long_fields
 from sumlabel_protocol.encodings import JSON, MSGPACK, UNDECODABLE, Encoding
-from sumlabel_protocol.requests import KINDS, Add, Query, Request
+from sumlabel_protocol.requests import KINDS, Query, Request
 
 _ID_BYTES = 1024
 _KEPT_AS_IS = (bytes,)
@@ -148,7 +148,7 @@ def _to_request(fields: dict[str, Any], default_op: str | None, encoding: Encodi
             fields |= {end: _vertex_in(fields, name) for end, name in _ENDS.items()}
         if is_long:
             decode_long_fields(fields, encoding, kind.__struct_fields__)
-        if kind is Add and "neighbors" in fields:
+        if "neighbors" in fields and "neighbours" in kind.__struct_fields__:
             _merge_spellings(fields, encoding)
         request = (
             _convert(fields, kind) if is_long else msgspec.convert(fields, kind, builtin_types=_KEPT_AS_IS)

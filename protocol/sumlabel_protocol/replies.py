@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from sumlabel import Refusal, Stats
+from sumlabel import Change, Refusal, Stats
 from sumlabel_protocol.encodings import JSON, MSGPACK, Encoding
 from sumlabel_protocol.envelopes import Envelope
 from sumlabel_protocol.errors import NotWriter, OutOfTurn, Unavailable
@@ -30,6 +30,15 @@ class ClusterStats(Stats, frozen=True, kw_only=True):
     """`writer` or `replica`."""
     lag: int
     """How many changes the writer is known to be ahead, or -1 if this daemon is cut off and cannot tell."""
+
+
+def fields_of(value: Stats | Change) -> dict[str, Any]:
+    """What is shown of stats or of a change: every field, but a window that is not there and the search's accounts."""
+    fields = msgspec.structs.asdict(value)
+    fields.pop("edit_work", None)
+    if fields.get("window", True) is None:
+        del fields["window"]
+    return fields
 
 
 def stats_in(reply: dict[str, Any]) -> Stats:

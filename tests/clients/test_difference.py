@@ -5,8 +5,9 @@ import random
 import pytest
 
 from sumlabel import Labelling, SumGraph
+from sumlabel.batch import Batch
 from sumlabel.difference import Difference, apply_and_compare
-from sumlabel.labeller import Batch, Labeller
+from sumlabel.labeller import Labeller
 from sumlabel.settings import Settings
 from support.streams import assert_decodes_to
 

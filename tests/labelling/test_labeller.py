@@ -9,8 +9,9 @@ from sumlabel import (
     Labelling,
     Refusal,
 )
+from sumlabel.batch import Batch
 from sumlabel.image import Image
-from sumlabel.labeller import Batch, Labeller
+from sumlabel.labeller import Labeller
 from sumlabel.settings import Settings
 from sumlabel_protocol.log.snapshot import decode_snapshot, encode_snapshot
 from support.streams import random_stream, state_of

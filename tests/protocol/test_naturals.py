@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sumlabel import Labelling, SumGraph
-from sumlabel.labeller import Batch, Labeller
+from sumlabel.batch import Batch
+from sumlabel.labeller import Labeller
 from sumlabel.settings import Settings
 from sumlabel_protocol._naturals import pack_naturals, scan_integer_rows
 from support.streams import random_stream

@@ -6,8 +6,9 @@ from itertools import pairwise
 from zlib import crc32
 
 from sumlabel import Labelling
+from sumlabel.batch import Batch
 from sumlabel.image import Image
-from sumlabel.labeller import Batch, Labeller
+from sumlabel.labeller import Labeller
 from sumlabel.settings import Settings
 from sumlabel_protocol.log.records import Header, begin_file, encode_change, encode_group
 from sumlabel_protocol.log.snapshot import encode_snapshot

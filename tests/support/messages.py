@@ -22,6 +22,15 @@ EXAMPLES = [
     {"op": "add_edge", "u": "a", "v": 7},
     {"op": "remove_edge", "u": "a", "v": "b"},
     {"op": "remove", "vertex": "b", "reply_to": "sumlabel/default/reply/me"},
+    {"op": "set_neighbours", "vertex": "a", "neighbors": [7, "z"], "unknown_neighbours": "create", "time": 5},
+    {"op": "add_edges", "edges": [["a", 7], ["a", "a"], [1]], "times": [1, "soon", None]},
+    {"op": "remove_edges", "edges": [["a", "b"], ["a", None]]},
+    {"op": "remove_many", "vertices": ["b", "nobody", 1.5]},
+    {"op": "degree", "vertex": "a"},
+    {"op": "common_neighbours", "u": "a", "v": 7},
+    {"op": "vertices", "cursor": 1, "limit": 1},
+    {"op": "events"},
+    {"op": "read_events", "after": 0},
     {"op": "adjacent", "u": "a", "v": "b", "min_seq": 1},
     {"op": "adjacent_many", "pairs": [["a", "b"], [7, "nobody"], [1.5, []]]},
     {"op": "adjacent_labels", "labels": [1, 5]},
@@ -44,6 +53,7 @@ def serve(stream, piece=None, unknown_neighbours="reject"):
     """The replies of a small graph to a stream that comes in pieces. Whatever is raised is a fault."""
     graph = SumGraph(search_limit=101, capacity=30, unknown_neighbours=unknown_neighbours)
     graph.add_many([("a", []), ("b", ["a"]), (7, ["b"])])
+    graph.degree("a")  # With the index there, neighbours are answered at once.
     replies = []
     for envelope in envelopes_in(stream, piece):
         seq, outcome = graph.seq, _outcome(graph, envelope.content)
@@ -96,18 +106,10 @@ def _outcome(graph, request):
         match request:
             case Refusal():
                 return request
-            case requests.Add():
-                return graph.add(request.vertex, request.neighbours)
-            case requests.AddMany():
-                return graph.add_many(request.arrivals)
-            case requests.AddEdge():
-                return graph.add_edge(request.u, request.v)
-            case requests.RemoveEdge():
-                return graph.remove_edge(request.u, request.v)
-            case requests.Remove():
-                return graph.remove(request.vertex)
-            case requests.Neighbours():
-                return {"neighbours": graph.neighbours(request.vertex)}
+            case requests.Write():
+                if batch := request.batch():
+                    return graph._write_all(batch.op, batch.items, batch.unknown_neighbours)
+                return graph._write(request.single(), request.unknown_neighbours)
             case requests.Query() if not isinstance(request, requests.ReadSnapshot):
                 outcome = answer(
                     State(SimpleNamespace(labelling=graph, ledger=None, stats=graph.stats)), request

@@ -1,8 +1,10 @@
-"""The commands that make one request of a daemon, and `watch`."""
+"""The commands that make one request of a daemon, and those that follow it."""
 
 import sys
 from collections.abc import Callable
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import click
 import msgspec
@@ -11,9 +13,11 @@ from sumlabel import BadRequest, Changed, Vertex
 from sumlabel.ids import canonical
 from sumlabel_client.cli.connecting import connection_options, sync_graph
 from sumlabel_client.cli.exits import NOT_ADJACENT
-from sumlabel_client.cli.output import json_option, print_change, printable, report
+from sumlabel_client.cli.output import counted, json_option, print_change, print_event, printable, report
+from sumlabel_protocol.replies import fields_of
 
 COMMANDS: list[click.Command] = []
+_VERTICES_A_PAGE = 10_000
 
 
 def _vertex(text: str) -> Vertex:
@@ -29,23 +33,56 @@ def _command(function: Callable[..., None]) -> click.Command:
 
 
 _one_vertex = click.argument("vertex", type=_vertex)
+_neighbours = click.argument("neighbours", type=_vertex, nargs=-1, metavar="[NEIGHBOUR]...")
 
 
 def _two_vertices(function: Callable[..., None]) -> Callable[..., None]:
     return click.argument("u", type=_vertex)(click.argument("v", type=_vertex)(function))
 
 
+def _adding(function: Callable[..., None]) -> Callable[..., None]:
+    create = click.option(
+        "--create",
+        "unknown_neighbours",
+        is_flag=True,
+        callback=lambda _, __, is_given: "create" if is_given else None,
+        help="Add the vertices that are named and unknown.",
+    )
+    time = click.option(
+        "--time", type=_time, metavar="TIME", help="Under a window: Unix seconds or RFC 3339."
+    )
+    return create(time(function))
+
+
+def _time(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _starting(function: Callable[..., None]) -> Callable[..., None]:
+    after = click.option(
+        "--after", type=click.IntRange(0), metavar="SEQ", help="Start after this change, and not from now."
+    )
+    epoch = click.option(
+        "--epoch", type=click.IntRange(0), metavar="N", help="That change's epoch, to notice a restored log."
+    )
+    return after(epoch(function))
+
+
 @_command
 @_one_vertex
-@click.argument("neighbours", type=_vertex, nargs=-1, metavar="[NEIGHBOUR]...")
-def add(vertex: Vertex, neighbours: tuple[Vertex, ...], as_json: bool) -> None:
+@_neighbours
+@_adding
+def add(vertex: Vertex, neighbours: tuple[Vertex, ...], as_json: bool, **options: Any) -> None:
     """Add a vertex, with its edges to earlier ones.
 
     Example: sumlabel add c a b
     """
     with sync_graph() as graph:
-        added = graph.add(vertex, neighbours)
-    text = f"{printable(vertex)} has label {added.label}"
+        added = graph.add(vertex, neighbours, **options)
+    text = f"{printable(vertex)} has label {added.label}" if added.label else "the time is before the window"
     if added.duplicate:
         text += "; nothing changed"
     elif added.isolates:
@@ -55,13 +92,39 @@ def add(vertex: Vertex, neighbours: tuple[Vertex, ...], as_json: bool) -> None:
 
 @_command
 @_two_vertices
-def add_edge(u: Vertex, v: Vertex, as_json: bool) -> None:
+@_adding
+def add_edge(u: Vertex, v: Vertex, as_json: bool, **options: Any) -> None:
     """Add an edge.
 
     Example: sumlabel add-edge a c
     """
     with sync_graph() as graph:
-        _report_change(as_json, graph.add_edge(u, v), "added the edge", "the edge is there already")
+        _report_change(
+            as_json,
+            graph.add_edge(u, v, **options),
+            "added the edge",
+            _why_not(options, "the edge is there already"),
+        )
+
+
+@_command
+@_one_vertex
+@_neighbours
+@_adding
+def set_neighbours(vertex: Vertex, neighbours: tuple[Vertex, ...], as_json: bool, **options: Any) -> None:
+    """Give a vertex these neighbours and no others.
+
+    Example: sumlabel set-neighbours c a
+    """
+    with sync_graph() as graph:
+        changed = graph.set_neighbours(vertex, neighbours, **options)
+    _report_change(
+        as_json, changed, "set the neighbours", _why_not(options, "it has these neighbours already")
+    )
+
+
+def _why_not(options: dict[str, Any], reason: str) -> str:
+    return reason if options["time"] is None else f"{reason}, or the time is before the window"
 
 
 @_command
@@ -96,13 +159,14 @@ def _report_change(as_json: bool, changed: Changed, done: str, why_not: str) -> 
 
 @_command
 @_two_vertices
-def adjacent(u: Vertex, v: Vertex, as_json: bool) -> None:
+@click.option("--missing-ok", is_flag=True, help="Say no for an unknown vertex.")
+def adjacent(u: Vertex, v: Vertex, missing_ok: bool, as_json: bool) -> None:
     """Say whether two vertices are adjacent. Exits with 1 if not.
 
     Example: sumlabel adjacent a b
     """
     with sync_graph() as graph:
-        found = graph.adjacent(u, v)
+        found = graph.adjacent(u, v, missing_ok=missing_ok)
     report(as_json, {"adjacent": found}, "adjacent" if found else "not adjacent")
     sys.exit(0 if found else NOT_ADJACENT)
 
@@ -115,8 +179,12 @@ def label(vertex: Vertex, as_json: bool) -> None:
     Example: sumlabel label a
     """
     with sync_graph() as graph:
-        found = graph.label(vertex)
-    report(as_json, {"label": found}, str(found))
+        found, lap = graph.label(vertex), graph.lap(vertex)
+    report(
+        as_json,
+        {"label": found} | ({"lap": lap} if lap else {}),
+        f"{found} in lap {lap}" if lap else str(found),
+    )
 
 
 @_command
@@ -127,9 +195,50 @@ def neighbours(vertex: Vertex, as_json: bool) -> None:
     Example: sumlabel neighbours a
     """
     with sync_graph() as graph:
-        found = graph.neighbours(vertex)
+        _report_vertices(as_json, "neighbours", graph.neighbours(vertex))
+
+
+@_command
+@_two_vertices
+def common_neighbours(u: Vertex, v: Vertex, as_json: bool) -> None:
+    """Print the vertices that are adjacent to both, one a line.
+
+    Example: sumlabel common-neighbours a b
+    """
+    with sync_graph() as graph:
+        _report_vertices(as_json, "neighbours", graph.common_neighbours(u, v))
+
+
+@_command
+@_one_vertex
+def degree(vertex: Vertex, as_json: bool) -> None:
+    """Print how many neighbours a vertex has.
+
+    Example: sumlabel degree a
+    """
+    with sync_graph() as graph:
+        found = graph.degree(vertex)
+    report(as_json, {"degree": found}, str(found))
+
+
+@_command
+def vertices(as_json: bool) -> None:
+    """Print every vertex, one a line.
+
+    Example: sumlabel vertices
+    """
+    found: list[Vertex] = []
+    cursor: int | None = 0
+    with sync_graph() as graph:
+        while cursor is not None:
+            page, cursor = graph.vertices(cursor, _VERTICES_A_PAGE)
+            found.extend(page) if as_json else _report_vertices(False, "vertices", page)
+    _report_vertices(as_json, "vertices", found)
+
+
+def _report_vertices(as_json: bool, name: str, found: list[Vertex]) -> None:
     if found or as_json:
-        report(as_json, {"neighbours": found}, "\n".join(map(printable, found)))
+        report(as_json, {name: found}, "\n".join(map(printable, found)))
 
 
 @_command
@@ -143,7 +252,17 @@ def stats(as_json: bool) -> None:
     fields = {name: value for name, value in msgspec.structs.asdict(found).items() if value is not None}
     if since := fields.pop("switch_seq", None):
         fields["phase"] += f" (labels have come from the continuation, not the search, since seq {since})"
-    report(as_json, found, "\n".join(f"{name:<10} {value}" for name, value in fields.items()))
+    if window := fields.pop("window", None):
+        now = (
+            "not known"
+            if window.now is None
+            else f"{datetime.fromtimestamp(window.now, UTC):%Y-%m-%dT%H:%M:%SZ}"
+        )
+        fields["window"], fields["clock"] = timedelta(seconds=window.seconds), f"{window.clock}, {now}"
+        fields["expired"] = (
+            f"{counted(window.expired_edges, 'edge')}, {counted(window.expired_vertices, 'vertex', 'vertices')}"
+        )
+    report(as_json, fields_of(found), "\n".join(f"{name:<10} {value}" for name, value in fields.items()))
 
 
 @_command
@@ -158,12 +277,7 @@ def snapshot(as_json: bool) -> None:
 
 
 @_command
-@click.option(
-    "--after", type=click.IntRange(0), metavar="SEQ", help="Start after this change, and not from now."
-)
-@click.option(
-    "--epoch", type=click.IntRange(0), metavar="N", help="That change's epoch, to notice a restored log."
-)
+@_starting
 def watch(after: int | None, epoch: int | None, as_json: bool) -> None:
     """Print each change as it is stored, until Ctrl-C.
 
@@ -172,3 +286,15 @@ def watch(after: int | None, epoch: int | None, as_json: bool) -> None:
     with sync_graph() as graph, closing(graph.subscribe(after, epoch=epoch)) as changes:
         for change in changes:
             print_change(as_json, change)
+
+
+@_command
+@_starting
+def events(after: int | None, epoch: int | None, as_json: bool) -> None:
+    """Print the vertices and edges that come and go, until Ctrl-C.
+
+    Example: sumlabel events --json
+    """
+    with sync_graph() as graph, closing(graph.events(after, epoch=epoch)) as stream:
+        for event in stream:
+            print_event(as_json, event)

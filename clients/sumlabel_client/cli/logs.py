@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import click
-import msgspec
 
 from sumlabel import Change, Labelling
+from sumlabel.difference import event_of
 from sumlabel_client._relay import writes_of
 from sumlabel_client.cli.connecting import connection_options
 from sumlabel_client.cli.exits import REFUSED
@@ -15,6 +15,7 @@ from sumlabel_client.cli.output import (
     counted,
     json_option,
     print_change,
+    print_event,
     print_labelling,
     report,
     size_of,
@@ -24,7 +25,8 @@ from sumlabel_client.cli.sending import send
 from sumlabel_host.log import verify as verifying
 from sumlabel_host.log.copy import back_up
 from sumlabel_host.log.history import tail
-from sumlabel_host.log.replay import replay_existing
+from sumlabel_host.log.replay import earliest, replay_existing
+from sumlabel_protocol.replies import fields_of
 
 _folder = click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
 
@@ -34,9 +36,14 @@ _folder = click.argument("folder", type=click.Path(path_type=Path), metavar="DIR
 @click.option("--until", type=click.IntRange(0), metavar="SEQ", help="Stop after this change.")
 @click.option("--follow", is_flag=True, help="Go on with each change that the daemon writes.")
 @click.option("--to", "address", metavar="URL", help="Send the graph to this daemon, and do not print it.")
+@click.option(
+    "--events", is_flag=True, help="Print what came and went, from the earliest change that is kept."
+)
 @connection_options()
 @json_option
-def replay(folder: Path, until: int | None, follow: bool, address: str | None, as_json: bool) -> None:
+def replay(
+    folder: Path, until: int | None, follow: bool, address: str | None, events: bool, as_json: bool
+) -> None:
     """Print the labelling in a data folder, or feed its graph to another daemon.
 
     The other daemon issues labels of its own, so --to is how a graph changes its strategy or capacity.
@@ -46,6 +53,15 @@ def replay(folder: Path, until: int | None, follow: bool, address: str | None, a
       sumlabel replay ./graph --until 100 --json
       sumlabel replay ./graph --follow --to tcp://127.0.0.1:7071
     """
+    if events and address is not None:
+        raise click.UsageError("--events prints, and --to sends: give one of them")
+    if events:
+        labelling = earliest(folder, until)
+        for change in tail(folder, labelling.seq, labelling.epoch, until, waits=follow):
+            print_event(as_json, event_of(labelling, change))
+        if until is not None and labelling.seq < until:
+            raise click.BadParameter(f"the log ends with change {labelling.seq}", param_hint="--until")
+        return
     state = replay_existing(folder, until)
     labelling = state.labelling
     for damage in state.bad_snapshots:
@@ -80,7 +96,7 @@ def verify(folder: Path, as_json: bool) -> None:
     state = verifying.verify(folder)
     if state.torn is not None:
         warn(f"{state.torn[0]} ends in an unfinished write at offset {state.torn[1]}, which a start cuts off")
-    found = {"ok": True, **msgspec.structs.asdict(state.labelling.stats()), "torn": state.torn is not None}
+    found = {"ok": True, **fields_of(state.labelling.stats()), "torn": state.torn is not None}
     report(as_json, found, f"sound: seq {state.labelling.seq}, {size_of(state.labelling)}")
 
 
@@ -96,7 +112,11 @@ def backup(folder: Path, target: Path, as_json: bool) -> None:
     Example: sumlabel backup ./graph ./graph-backup
     """
     labelling = back_up(folder, target).labelling
-    report(as_json, labelling.stats(), f"copied to {target}: seq {labelling.seq}, {size_of(labelling)}")
+    report(
+        as_json,
+        fields_of(labelling.stats()),
+        f"copied to {target}: seq {labelling.seq}, {size_of(labelling)}",
+    )
 
 
 COMMANDS = [replay, verify, backup]

@@ -5,8 +5,9 @@ import sys
 import click
 import msgspec
 
-from sumlabel import Change, Labelling, Vertex
+from sumlabel import Change, Event, Labelling, Vertex
 from sumlabel_protocol.document import to_document
+from sumlabel_protocol.replies import fields_of
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -73,9 +74,7 @@ def print_labelling(as_json: bool, labelling: Labelling, **more: object) -> None
 
 def print_change(as_json: bool, change: Change) -> None:
     if as_json:
-        print_json(
-            {name: value for name, value in msgspec.structs.asdict(change).items() if name != "edit_work"}
-        )
+        print_json(fields_of(change))
         return
     labelled = zip(change.vertices, change.labels, strict=True)
     parts = {
@@ -85,6 +84,24 @@ def print_change(as_json: bool, change: Change) -> None:
         "labels": [f"{_word(vertex)}={label}" for vertex, label in labelled],
         "isolates": [str(isolate) for isolate in change.isolates],
     }
+    _print_parts(change.seq, parts)
+
+
+def print_event(as_json: bool, event: Event) -> None:
+    if as_json:
+        print_json(event)
+        return
+    parts = {
+        "unlinked": [f"{_word(u)} -- {_word(v)}" for u, v in event.unlinked],
+        "removed": [_word(vertex) for vertex in event.removed],
+        "added": [_word(vertex) for vertex in event.added],
+        "linked": [f"{_word(u)} -- {_word(v)}" for u, v in event.linked],
+    }
+    if any(parts.values()):
+        _print_parts(event.seq, parts, between=", ")
+
+
+def _print_parts(seq: int, parts: dict[str, list[str]], between: str = " ") -> None:
     click.echo(
-        f"{change.seq}: " + "; ".join(f"{name} {' '.join(items)}" for name, items in parts.items() if items)
+        f"{seq}: " + "; ".join(f"{name} {between.join(items)}" for name, items in parts.items() if items)
     )

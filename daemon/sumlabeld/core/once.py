@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from sumlabel import BadRequest, Conflict
+from sumlabel import BadRequest, Conflict, Refusal
 from sumlabel_protocol.errors import OutOfTurn
-from sumlabel_protocol.log.ledger import Ledger, Receipt, Verdict
+from sumlabel_protocol.log.ledger import Ledger, Notes, Receipt, Verdict
 from sumlabel_protocol.requests import Once
 
 _NOTHING = Receipt("")
@@ -26,7 +26,7 @@ class Receipts:
         self.new: dict[str, Receipt] = {}
 
     def look_up(self, once: Once, after: int | None) -> Past:
-        """Raises a Refusal, which is not to be remembered, if the write must not be carried out now."""
+        """Raises the refusal that the write got before, or one that is not remembered, if this is not its time."""
         producer, serial = str(once.producer), once.serial
         stored, new = self._ledger.receipts.get(producer, _NOTHING), self.new.get(producer, _NOTHING)
         if once.mark > serial:
@@ -41,9 +41,10 @@ class Receipts:
         is_done = stored.has_done(serial) or new.has_done(serial)
         if is_done or serial in stored.verdicts or serial in new.verdicts:
             verdict = stored.verdicts.get(serial, _NEW.verdict)
-            return Past(
-                is_done, verdict.followed_by(new.verdicts[serial]) if serial in new.verdicts else verdict
-            )
+            verdict = verdict.followed_by(new.verdicts[serial]) if serial in new.verdicts else verdict
+            if verdict.refusal is not None:
+                raise Refusal.from_code(*verdict.refusal)
+            return Past(is_done, verdict)
         if after is not None and after >= mark and not (stored.has_done(after) or new.has_done(after)):
             raise OutOfTurn(f"write {serial} must follow write {after}, which has not come: send both again")
         return _NEW
@@ -56,3 +57,7 @@ class Receipts:
             receipt.add_done(once.serial, once.serial + 1)
         if verdict is not None:
             receipt.add_verdict(once.serial, verdict)
+
+    def settle(self) -> None:
+        """The group is stored."""
+        self._ledger.take(Notes(list(self.new.values())))

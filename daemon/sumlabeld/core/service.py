@@ -20,7 +20,7 @@ class Service:
         self.credentials = credentials
         self.guesses = Guesses()
         self.state = state
-        self.writer = Writer(state, config.unknown_neighbours)
+        self.writer = Writer(state, config.unknown_neighbours_rule)
         self.snapshots = Snapshots(state)
         self.requests: Counter[type] = Counter()
         self.refusals: Counter[str] = Counter()

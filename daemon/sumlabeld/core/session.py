@@ -1,18 +1,20 @@
 """One client's requests, which take effect and are answered in the order in which they came."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from functools import partial
 from types import CoroutineType
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from sumlabel import Refusal
 from sumlabel_protocol import requests
 from sumlabel_protocol.envelopes import Envelope, with_its_field
 from sumlabel_protocol.errors import Unauthorized, Unavailable
-from sumlabel_protocol.replies import Outcome
+from sumlabel_protocol.replies import Outcome, fields_of
+from sumlabeld.core.jobs import Job
 from sumlabeld.core.queries import Later, answer, answer_run
 from sumlabeld.core.service import Service
-from sumlabeld.core.writer import Job, Lane
+from sumlabeld.core.writer import Lane
 
 E = TypeVar("E", bound=Envelope)
 
@@ -31,8 +33,8 @@ class Peer(Protocol[E]):
 
     def reply(self, envelope: E, outcome: Outcome) -> None: ...
 
-    def subscribe(self, after: int) -> None:
-        """Send the changes that follow, once the reply is out. Raises a Refusal if it cannot."""
+    def subscribe(self, pushes: AsyncIterator[list[Any]]) -> None:
+        """Send these messages, a list at a time, once the reply is out. Raises a Refusal if it cannot."""
 
     def turn_ended(self) -> None:
         """Send the replies, and read more if `Session.is_starved`."""
@@ -96,10 +98,10 @@ class Session(Generic[E]):
 
     def _start(self, envelope: E) -> bool:
         content = envelope.content
-        first, count = (content[0], len(content)) if isinstance(content, list) else (content, 1)
-        if isinstance(first, requests.Write) and self.access == "read-write":
-            self._writes, self.has_written = self._writes + count, True
-            self._service.writer.submit(self._lane, Job(content, partial(self._written, envelope, count)))
+        run = content if isinstance(content, list) else [content]
+        if isinstance(run[0], requests.Write) and self.access == "read-write":
+            self._writes, self.has_written = self._writes + len(run), True
+            self._service.writer.submit(self._lane, Job(run, partial(self._written, envelope)))
         elif self._writes:
             return False
         else:
@@ -131,6 +133,8 @@ class Session(Generic[E]):
             return request
         if isinstance(request, requests.Subscribe):
             return self._subscribe(request)
+        if isinstance(request, requests.Events):
+            return self._subscribe_to_events()
         if self.access != "read-write":
             raise Unauthorized("this connection's token is read-only")
         if isinstance(request, requests.Snapshot):
@@ -155,8 +159,15 @@ class Session(Generic[E]):
         await state.store.catch_up()
         after = state.labelling.seq if request.after is None else request.after
         await state.read(after, request.epoch, limit=1)
-        self._peer.subscribe(after)
+        self._peer.subscribe(list(map(fields_of, changes)) async for changes in state.follow(after))
         return {"seq": state.labelling.seq, "epoch": state.labelling.epoch}
+
+    async def _subscribe_to_events(self) -> Outcome:
+        state = self._service.state
+        await state.store.catch_up()
+        seq = await state.events.want()
+        self._peer.subscribe(state.follow_events(seq))
+        return {"seq": seq}
 
     async def _answer_later(self, envelope: E, work: Later) -> None:
         try:
@@ -167,9 +178,9 @@ class Session(Generic[E]):
         self._is_busy = False
         self.advance()
 
-    def _written(self, envelope: E, count: int, outcome: Outcome) -> None:
-        self._writes -= count
-        self._reply(envelope, outcome)
+    def _written(self, envelope: E, outcomes: list[Outcome]) -> None:
+        self._writes -= len(outcomes)
+        self._reply(envelope, outcomes if isinstance(envelope.content, list) else outcomes[0])
         if self.is_idle:
             self._peer.turn_ended()
         else:

@@ -33,7 +33,8 @@ class Snapshots:
     async def take(self) -> dict[str, int]:
         async with self._one_at_a_time:
             store, started = self._state.store, time.monotonic()
-            async with self._state.steady:
+            async with self._state.writing, self._state.steady:
+                self._state.ledger.times.forget_unless_at(self._state.labelling.seq)
                 image = await asyncio.to_thread(Image, self._state.labelling)
                 notes = await asyncio.to_thread(self._state.ledger.whole)
             store.policy.logged = 0

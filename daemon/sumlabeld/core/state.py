@@ -5,10 +5,14 @@ from collections.abc import AsyncIterator
 
 import msgspec
 
-from sumlabel import Change
+from sumlabel import Change, Event, Stats
+from sumlabel.difference import Comparison
+from sumlabel.serving import apply_in_steps, is_long
+from sumlabel.window.clock import Window
 from sumlabel_host.log.history import check_epoch, from_another_log, take_page
 from sumlabel_protocol.log.ledger import Notes
 from sumlabel_protocol.log.records import decode_record, epoch_of
+from sumlabeld.core.events import Events
 from sumlabeld.store import Store
 
 PAGE_BYTES = 64 * 1024
@@ -21,10 +25,14 @@ class State:
     So nothing is queued for a subscriber, and a slow one costs neither a writer's time nor memory.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, window: Window | None = None) -> None:
         self.store, self.labelling, self.ledger = store, store.labelling, store.ledger
+        self.window = window
+        self.writing = asyncio.Lock()
+        """Held from labelling a group to showing it, during which the ledger's times are ahead of the labelling."""
         self.steady = asyncio.Lock()
         """Whoever holds this can read the labelling in steps, or from a thread, and it will not change."""
+        self.events = Events(self.labelling, self.steady)
         self._recent: list[bytes] = []
         self._recent_bytes = 0
         self._advanced = asyncio.Event()
@@ -32,18 +40,38 @@ class State:
     async def advance(self, changes: list[Change], records: list[bytes], notes: bytes) -> None:
         """Show changes that are now durable."""
         async with self.steady:
-            unbroken = 0
+            unbroken, tells = 0, self.events.are_wanted()
             for change, record in zip(changes, records, strict=True):
                 if unbroken > PAGE_BYTES:
                     unbroken = 0
                     await asyncio.sleep(0)
-                self.labelling.apply(change)
-                self._remember(record)
+                if len(record) > PAGE_BYTES // 2 and (tells or is_long(change)):
+                    await self._apply_long(change, record, tells)
+                elif tells:
+                    comparison = Comparison(self.labelling, change)
+                    self.labelling.apply(change)
+                    self._remember(record)
+                    self.events.add(comparison.event(), change.epoch)
+                else:
+                    self.labelling.apply(change)
+                    self._remember(record)
                 unbroken += len(record)
             if notes:
                 self.ledger.take(decode_record(notes, Notes))
         self._advanced.set()
         self._advanced.clear()
+
+    async def _apply_long(self, change: Change, record: bytes, tells: bool) -> None:
+        comparison = await asyncio.to_thread(Comparison, self.labelling, change) if tells else None
+        for _ in apply_in_steps(self.labelling, change):
+            await asyncio.sleep(0)
+        self._remember(record)
+        if comparison is not None:
+            self.events.add(await asyncio.to_thread(comparison.event), change.epoch)
+
+    def stats(self) -> Stats:
+        window = self.window and self.window.stats(self.ledger.times.settled)
+        return msgspec.structs.replace(self.store.stats(), window=window)
 
     async def wait_for(self, seq: int) -> None:
         while self.labelling.seq < seq:
@@ -72,6 +100,17 @@ class State:
             after += len(records)
             yield [msgspec.msgpack.decode(record, type=Change) for record in records]
             await asyncio.sleep(0)
+
+    async def follow_events(self, after: int) -> AsyncIterator[list[Event]]:
+        """The same for events, from what `events.want` gave on. One who falls too far behind gets HistoryGone."""
+        with self.events.followed():
+            while True:
+                while self.events.seq <= after:
+                    await self._advanced.wait()
+                records, _ = self.events.read(after, None, PAGE_BYTES)
+                after += len(records)
+                yield [msgspec.msgpack.decode(record, type=Event) for record in records]
+                await asyncio.sleep(0)
 
     def _remember(self, record: bytes) -> None:
         if self._recent_bytes > 2 * _RECENT_BYTES:

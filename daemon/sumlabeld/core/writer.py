@@ -4,43 +4,30 @@ import asyncio
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any
 
 import structlog
 
-from sumlabel import Added, AddedMany, Change, Changed, Refusal
-from sumlabel.labeller import Batch, Labeller
-from sumlabel.results import note_error
+from sumlabel import Change, Refusal
+from sumlabel.labeller import Labeller
 from sumlabel.settings import UnknownNeighbours
-from sumlabel_protocol import requests
+from sumlabel.window.labeller import WindowLabeller
 from sumlabel_protocol.errors import NotWriter
 from sumlabel_protocol.log.frames import HEAD_SIZE
-from sumlabel_protocol.log.ledger import Notes, Verdict, encode_notes
+from sumlabel_protocol.log.ledger import Notes, encode_notes
 from sumlabel_protocol.log.records import encode_change
-from sumlabel_protocol.replies import Outcome
-from sumlabeld.core.once import Past, Receipts
+from sumlabeld.core.jobs import Job, Steps
+from sumlabeld.core.once import Receipts
 from sumlabeld.core.state import State
 
 log = structlog.get_logger()
 
 # How long a group may be labelled before it is committed. This decides when replies go out, and never a label.
-_GROUP_SECONDS = 0.02
+_THREAD_SECONDS = 0.02
 _LOOP_SECONDS = 0.005
 _MOST_UNCHANGED_BYTES = 8 * 1024 * 1024
 """After this much log with no change an empty one is made, since only a change can end a segment."""
-
-
-@dataclass(slots=True)
-class Job:
-    request: Any
-    """A write, or a run of single ones, which goes into one group."""
-    finish: Callable[[Outcome], None]
-    batch: Batch | None = None
-    stored: int = 0
-    """How many arrivals of the batch earlier groups have committed."""
 
 
 @dataclass(eq=False)
@@ -52,19 +39,27 @@ class Lane:
 
 @dataclass
 class _Group:
-    lanes: list[Lane]
-    done: list[tuple[Job, Outcome]] = field(default_factory=list)
+    turns: deque[Lane]
+    served: dict[Lane, None] = field(default_factory=dict)
+    done: list[Job] = field(default_factory=list)
     records: list[bytes] = field(default_factory=list)
     notes: bytes = b""
 
 
 class Writer:
-    """Labels in a thread, so that a long search stalls no query. A long batch goes in parts, between others."""
+    """Plain writes are labelled on the event loop, since waking a thread would cost more than they do.
+
+    From the first that might be slow the group goes on in a thread, so that a long search stalls no query.
+    """
 
     def __init__(self, state: State, unknown_neighbours: UnknownNeighbours) -> None:
         self._state = state
-        self._labeller = Labeller(state.labelling, state.store.settings, unknown_neighbours)
+        rules = state.labelling, state.store.settings, unknown_neighbours
+        self._labeller = (
+            WindowLabeller(*rules, state.window, state.ledger.times) if state.window else Labeller(*rules)
+        )
         self._receipts = Receipts(state.ledger)
+        self._steps = Steps(self._labeller, self._receipts)
         self._unchanged_bytes = 0
         self._epoch = secrets.randbits(48)
         self._lanes: dict[Lane, None] = {}
@@ -90,37 +85,41 @@ class Writer:
         with self._thread:
             while not self._stopping:
                 if self._lanes:
-                    await self._commit_group()
+                    async with self._state.writing:
+                        await self._commit_group()
                 else:
                     self._wake.clear()
                     await self._wake.wait()
 
+    async def expire(self) -> None:
+        """Return once nothing is due, or it cannot be stored that it has gone."""
+        if self._labeller.is_due and self._state.store.standing().is_writer:
+            through = asyncio.Event()
+            self.submit(Lane(), Job([], lambda _: through.set()))
+            await through.wait()
+
     async def _commit_group(self) -> None:
-        group = _Group(list(self._lanes))
+        group = _Group(deque(self._lanes))
         try:
             async with self._state.store.turn():
                 if self._labeller.seq != self._state.labelling.seq:  # Another daemon has written since.
                     self._labeller.discard()
-                if all(map(self._is_quick, group.lanes)):
-                    served = self._label(group, on_the_loop=True)
-                else:
-                    served = await asyncio.get_running_loop().run_in_executor(
-                        self._thread, self._label, group
-                    )
+                self._receipts.new.clear()
+                if not self._label(group, plain_only=True):
+                    await asyncio.get_running_loop().run_in_executor(self._thread, self._label, group)
                 await self._store(self._labeller.changes, group.records, group.notes)
+                self._labeller.settle()
         except Refusal as refusal:
             self._labeller.discard()
             self._refuse_all(group, refusal)
             return
-        self._labeller.settle()
-        for lane in served:
+        for lane in group.served:
             del self._lanes[lane]
             if lane.jobs:
                 self._lanes[lane] = None
-                if batch := lane.jobs[0].batch:
-                    lane.jobs[0].stored = len(batch.labels)
-        for job, outcome in group.done:
-            job.finish(outcome)
+                lane.jobs[0].mark_stored()
+        for job in group.done:
+            job.finish(job.outcomes)
 
     async def _store(self, changes: list[Change], records: list[bytes], notes: bytes) -> None:
         started = time.monotonic()
@@ -129,7 +128,8 @@ class Writer:
             return
         self.commits += 1
         self.commit_seconds += time.monotonic() - started
-        await self._state.advance(changes, records, notes)
+        await self._state.advance(changes, records, b"")
+        self._receipts.settle()
         self._unchanged_bytes = 0 if changes else self._unchanged_bytes + len(notes) + HEAD_SIZE
         if self.refusal is not None:
             self.refusal = None
@@ -147,117 +147,40 @@ class Writer:
         if not isinstance(refusal, NotWriter) and type(self.refusal) is not type(refusal):
             log.error("writes are refused", reason=str(refusal))
         self.refusal = refusal.with_traceback(None)
-        jobs = [job for job, _ in group.done]
+        jobs = group.done
         for lane in self._lanes:
             jobs += lane.jobs
             lane.jobs.clear()
         self._lanes.clear()
         for job in jobs:
-            job.finish(
-                _partly_stored(job.batch, job.stored, self._labeller.seq, refusal) if job.batch else refusal
-            )
-
-    def _is_quick(self, lane: Lane) -> bool:
-        """Whether the lane's next write needs no search and no pass over the labels.
-
-        Waking the thread, and moving the data to its core, would cost more than such a write does.
-        """
-        is_arrival = isinstance(lane.jobs[0].request, requests.Add | requests.AddMany | list)
-        return is_arrival and self._labeller.has_quick_arrivals
+            job.refuse_the_rest(refusal, self._labeller.seq)
 
     # What follows may run in the labeller's thread. The event loop only appends to a lane meanwhile.
 
-    def _label(self, group: _Group, on_the_loop: bool = False) -> dict[Lane, None]:
-        """Serve the lanes in turn, and return those that were served."""
-        deadline = time.monotonic() + (_LOOP_SECONDS if on_the_loop else _GROUP_SECONDS)
-        turns = deque(group.lanes)
-        self._receipts.new.clear()
-        served: dict[Lane, None] = {}
-        while turns and (not served or time.monotonic() < deadline):
-            lane = turns.popleft()
-            served[lane] = None
-            if (outcome := self._step(lane.jobs[0])) is not None:
-                group.done.append((lane.jobs.popleft(), outcome))
-            if lane.jobs and (not on_the_loop or self._is_quick(lane)):
-                turns.append(lane)
-        group.notes = encode_notes(Notes(list(self._receipts.new.values())))
-        if self._unchanged_bytes > _MOST_UNCHANGED_BYTES and not self._labeller.changes:
-            self._labeller.changes.append(Change(self._labeller.seq + 1, self._state.labelling.stats().edges))
-        for change in self._labeller.changes:
+    def _label(self, group: _Group, plain_only: bool = False) -> bool:
+        """Serve the lanes in turn, and encode what they wrote. False leaves the rest of the group to the thread."""
+        turns, take = group.turns, self._steps.take
+        deadline = time.monotonic() + (_LOOP_SECONDS if plain_only else _THREAD_SECONDS)
+        while turns:
+            lane = turns[0]
+            group.served[lane] = None
+            if (is_through := take(lane.jobs[0], plain_only)) is None:
+                return False
+            if is_through:
+                group.done.append(lane.jobs.popleft())
+            turns.rotate(-1) if lane.jobs else turns.popleft()
+            if time.monotonic() > deadline:
+                break
+        self._encode(group)
+        return True
+
+    def _encode(self, group: _Group) -> None:
+        labeller, state = self._labeller, self._state
+        if self._unchanged_bytes > _MOST_UNCHANGED_BYTES and not labeller.changes:
+            labeller.changes.append(Change(labeller.seq + 1, state.labelling.stats().edges))
+        for change in labeller.changes:
             change.epoch = self._epoch
             group.records.append(encode_change(change))
-        return served
-
-    def _step(self, job: Job) -> Outcome | None:
-        if isinstance(job.request, list):
-            return [self._perform_once(request, job) for request in job.request]
-        return self._perform_once(job.request, job)
-
-    def _perform_once(self, request: requests.Write, job: Job) -> Outcome | None:
-        if (once := request.once) is None:
-            return self._perform(request, job)
-        try:
-            past = self._receipts.look_up(once, request.once_after)
-            if past.verdict.refusal is not None:
-                return Refusal.from_code(*past.verdict.refusal)
-            if isinstance(request, requests.AddMany):
-                return self._resume(job, request.arrivals, once, past)
-            if past.is_done and isinstance(request, requests.Add):
-                label, lap = self._labeller.label(request.vertex), self._labeller.lap(request.vertex)
-                return Added(self._labeller.seq, label, [], duplicate=True, lap=lap)
-        except Refusal as refusal:
-            return refusal.with_traceback(None)
-        if past.is_done:
-            return Changed(self._labeller.seq, duplicate=True)
-        outcome = self._perform(request, job)
-        self._receipts.record(
-            once, True, Verdict((outcome.code, str(outcome))) if isinstance(outcome, Refusal) else None
-        )
-        return outcome
-
-    def _resume(self, job: Job, items: Sequence[Any], once: requests.Once, past: Past) -> Outcome | None:
-        """A batch goes on behind what this or another copy of it has had carried out."""
-        batch = job.batch = job.batch or Batch(items)
-        start, known_errors = len(batch.labels), len(batch.errors)
-        until = len(items) if past.is_done else min(len(items), past.verdict.until)
-        if start < until:
-            self._labeller.skip(batch, until, past.verdict.item_errors())
-            return batch.result(self._labeller.seq) if batch.done else None
-        outcome, errors = self._perform(job.request, job), batch.errors[known_errors:]
-        is_plain = batch.done and not errors
-        self._receipts.record(
-            once, batch.done, None if is_plain else Verdict.of_items(start, len(batch.labels), errors)
-        )
-        return outcome
-
-    def _perform(self, request: requests.Write, job: Job) -> Outcome | None:
-        """The outcome of a write, or None for a batch that is not through yet."""
-        labeller = self._labeller
-        try:
-            match request:
-                case requests.Add(vertex=vertex, neighbours=neighbours):
-                    return labeller.add(vertex, neighbours)
-                case requests.AddMany(arrivals=arrivals):
-                    batch = job.batch = job.batch or Batch(arrivals)
-                    labeller.write_some(batch)
-                    return batch.result(labeller.seq) if batch.done else None
-                case requests.AddEdge(u=u, v=v):
-                    return labeller.add_edge(u, v)
-                case requests.RemoveEdge(u=u, v=v):
-                    return labeller.remove_edge(u, v)
-                case requests.Remove(vertex=vertex):
-                    return labeller.remove(vertex)
-        except Refusal as refusal:
-            return refusal.with_traceback(None)
-        raise TypeError(f"no handler for {type(request).__name__}")
-
-
-def _partly_stored(batch: Batch, stored: int, seq: int, refusal: Refusal) -> Outcome:
-    """A refusal must mean that nothing changed, so a batch of which a part is stored is refused item by item."""
-    if not stored:
-        return refusal
-    rest, message = range(stored, len(batch.items)), str(refusal)
-    errors = [error for error in batch.errors if error.index < stored]
-    for index in rest:
-        note_error(errors, index, refusal.code, message)
-    return AddedMany(seq, batch.labels[:stored] + [None] * len(rest), errors)
+        times = state.ledger.times.news(state.labelling.seq + len(group.records)) if state.window else None
+        if times or self._receipts.new:
+            group.notes = encode_notes(Notes(list(self._receipts.new.values()), times))

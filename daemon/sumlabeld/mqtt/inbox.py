@@ -9,6 +9,7 @@ from sumlabel_protocol import requests
 from sumlabel_protocol.errors import NotWriter, Unavailable
 from sumlabel_protocol.packets import Message
 from sumlabel_protocol.replies import Outcome
+from sumlabeld.core.queries import may_wait
 from sumlabeld.core.service import Service
 from sumlabeld.core.session import Session
 from sumlabeld.mqtt.delivery import Delivery, open_message, take_apart
@@ -90,7 +91,7 @@ class Inbox:
             self._outbox.report(delivery, outcome)
             self._settle(delivery.message)
 
-    def subscribe(self, after: int) -> None:
+    def subscribe(self, pushes: object) -> None:
         raise BadRequest(f"over MQTT, subscribe to the topic {self._outbox.topics.changes}")
 
     def _admit(self, delivery: Delivery) -> Delivery | None:
@@ -106,7 +107,7 @@ class Inbox:
         return delivery
 
     def _is_early(self, request: object) -> bool:
-        return isinstance(request, requests.Query) and request.min_seq > self._service.state.labelling.seq
+        return isinstance(request, requests.Query) and may_wait(self._service.state, request)
 
     def _settle(self, message: Message) -> None:
         message.is_settled = True
@@ -135,7 +136,7 @@ class Inbox:
 
 
 class _Aside:
-    """The peer of a single query that waits for its min_seq. All clients share the topic, and must not wait too."""
+    """The peer of a single query that may have to wait. All clients share the topic, and must not wait too."""
 
     def __init__(self, inbox: Inbox, delivery: Delivery) -> None:
         self._inbox, self._unread = inbox, [delivery]
@@ -146,8 +147,8 @@ class _Aside:
     def reply(self, delivery: Delivery, outcome: Outcome) -> None:
         self._inbox.reply(delivery, outcome)
 
-    def subscribe(self, after: int) -> None:
-        self._inbox.subscribe(after)
+    def subscribe(self, pushes: object) -> None:
+        self._inbox.subscribe(pushes)
 
     def turn_ended(self) -> None:
         self._inbox.turn_ended()

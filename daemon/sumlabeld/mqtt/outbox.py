@@ -11,7 +11,7 @@ from sumlabel_host.broker import BrokerConnection
 from sumlabel_protocol.encodings import JSON
 from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
 from sumlabel_protocol.parts import IN_PARTS, cut_reply
-from sumlabel_protocol.replies import Outcome, encode_reply
+from sumlabel_protocol.replies import Outcome, encode_reply, fields_of
 from sumlabel_protocol.requests import Write
 from sumlabel_protocol.topics import Topics
 from sumlabeld.core.state import State
@@ -90,7 +90,7 @@ class Outbox:
     async def _publish_page(self, changes: list[Change]) -> None:
         room = self._room(self.topics.changes)
         for change in changes:
-            payload = JSON.encode(asdict(change))
+            payload = JSON.encode(fields_of(change))
             if len(payload) > room:
                 payload = JSON.encode({"seq": change.seq, "epoch": change.epoch, "too_large": True})
             self._send(self.topics.changes, payload, self._qos_for(self.topics.changes))

@@ -3,10 +3,10 @@
 import asyncio
 import select
 import time
-from typing import cast
+from collections.abc import AsyncIterator
+from typing import Any, cast
 
 import structlog
-from msgspec.structs import asdict
 
 from sumlabel import BadRequest, Refusal
 from sumlabel_protocol.encodings import JSON
@@ -135,11 +135,11 @@ class Connection(asyncio.Protocol):
         if not self._is_closed:
             self._outgoing.add(framed_replies(envelope, outcome))
 
-    def subscribe(self, after: int) -> None:
+    def subscribe(self, pushes: AsyncIterator[list[Any]]) -> None:
         if self._subscription is not None:
             raise BadRequest("this connection has subscribed already")
         if not self._is_closed:
-            self._subscription = self._service.spawn(self._send_changes(after))
+            self._subscription = self._service.spawn(self._push(pushes))
 
     def turn_ended(self) -> None:
         self._outgoing.flush()
@@ -235,13 +235,13 @@ class Connection(asyncio.Protocol):
         self._outgoing.unblock()
         self._session.advance()
 
-    async def _send_changes(self, after: int) -> None:
+    async def _push(self, pushes: AsyncIterator[list[Any]]) -> None:
         encoding = self._framer.encoding or JSON
         try:
-            async for changes in self._service.state.follow(after):
-                for change in changes:
-                    self._outgoing.add(encoding.frame(encoding.encode(asdict(change))))
-                changes.clear()
+            async for messages in pushes:
+                for message in messages:
+                    self._outgoing.add(encoding.frame(encoding.encode(message)))
+                messages.clear()
                 self._outgoing.flush()
                 self._limits.account()
                 await self._outgoing.drain()

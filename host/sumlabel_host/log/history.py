@@ -31,8 +31,8 @@ def read_history(
         raise no_longer_kept(after) from None
 
 
-def tail(folder: Path, after: int, epoch: int, until: int | None) -> Iterator[Change]:
-    """The changes that follow, as the daemon writes them."""
+def tail(folder: Path, after: int, epoch: int, until: int | None, waits: bool = True) -> Iterator[Change]:
+    """The changes that follow: those that are there, and if it `waits` the later ones as the daemon writes them."""
     while until is None or after < until:
         records = read_history(folder, after, epoch, _PAGE_BYTES, until=until, sync=True)
         for record in records:
@@ -40,6 +40,8 @@ def tail(folder: Path, after: int, epoch: int, until: int | None) -> Iterator[Ch
             after, epoch = change.seq, change.epoch
             yield change
         if not records:
+            if not waits:
+                return
             time.sleep(_POLL_SECONDS)
 
 

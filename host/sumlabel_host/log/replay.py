@@ -55,6 +55,14 @@ def replay_existing(folder: Path, until: int | None = None, *, oldest: bool = Fa
     return files.despite_retention(lambda: replay(folder, until, oldest=oldest, sync=True))
 
 
+def earliest(folder: Path, until: int | None) -> Labelling:
+    """The labelling from which all the history that is kept follows."""
+    require_log(folder)
+    return files.despite_retention(
+        lambda: choose_start(*files.list_log(folder), until, oldest=True)
+    ).labelling
+
+
 def require_log(folder: Path) -> None:
     if not any(files.list_log(folder)):
         raise NoLog(f"{folder} holds no label log: name the folder that sumlabeld has as --data")

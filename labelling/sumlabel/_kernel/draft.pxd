@@ -32,6 +32,9 @@ cdef class Draft:
     cdef size_t linked_count
     cdef Words slots, found
     cdef Search search  # Kept in step, if there is one
+    cdef bint keeps_losses  # For a window, which empties the next two
+    cdef Words losses  # The labels of each edge that went, and twice that of each vertex
+    cdef list lost_searched  # The slot and the id of each searched label that was retired
 
     cdef Sidon sidon
     cdef readonly size_t searched_count

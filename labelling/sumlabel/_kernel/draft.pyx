@@ -41,6 +41,7 @@ cdef class Draft:
         free(self.ends.items)
         free(self.slots.items)
         free(self.found.items)
+        free(self.losses.items)
         free(self.new_isolates.items)
         free(self.new_dropped.items)
 
@@ -70,7 +71,8 @@ cdef class Draft:
     def rewind(self, changes):
         """Keep only these changes. The search cannot go back, so its tables are built again when needed."""
         cdef Key key
-        self.search = None
+        cdef bint kept_losses = self.keeps_losses
+        self.search, self.keeps_losses = None, False
         self.clear(keeps_ends=bool(changes))
         for change in changes:
             self.charge(change.edit_work)
@@ -87,6 +89,12 @@ cdef class Draft:
                 self.add_isolate(isolate)
             self.edges = change.edges
             self.end_change()
+        self.keeps_losses = kept_losses
+
+    def keep_losses(self):
+        """Note what goes, from now on."""
+        self.keeps_losses, self.lost_searched = True, []
+        empty(&self.losses)
 
     # Reading
 
@@ -268,6 +276,11 @@ cdef class Draft:
             self.retired.put(slot, 0)
         (<list> self.writing().retired).append(first_given)
         self.continued_count -= slot >= self.searched_count
+        if self.keeps_losses:
+            append(&self.losses, self.label_at(slot))
+            append(&self.losses, self.label_at(slot))
+            if slot < self.searched_count:
+                self.lost_searched.append((slot, first_given))
         if self.search is not None:
             self.search.remove_vertex(self.label_at(slot))
         return first_given
@@ -322,6 +335,9 @@ cdef class Draft:
         """Remove the edge between two labels. If another pair has their sum, one of the two must be retired next."""
         self.writing()
         self.edges -= 1
+        if self.keeps_losses:
+            append(&self.losses, one)
+            append(&self.losses, other)
         return 0 if self.is_sum_shared(one, other) else self.drop_isolate(one + other)
 
     cdef int add_isolate(self, uint64_t total) except -1:

@@ -63,7 +63,7 @@ cdef class Plain:
             start, self.count, self.key_count = len(results), 0, 0
             while self.count < min(<size_t> RUN, total - start):
                 op, first, second = writes[start + self.count]
-                if not self.read(OPS[op], first, second):
+                if op not in OPS or not self.read(OPS[op], first, second):
                     total = start + self.count
             self.warm()
             for at in range(self.count):

@@ -1,7 +1,7 @@
-"""What a log remembers beside the labelling: which writes of each producer have been carried out.
+"""What a log remembers beside the labelling: which writes of each producer have been carried out, and any times.
 
-The method is that of Lee et al., "Implementing Linearizability at Large Scale and Low Latency". A group's notes say
-what it adds to the ledger, and a snapshot's give the whole. Taking the same notes again changes nothing.
+The method for the former is that of Lee et al., "Implementing Linearizability at Large Scale and Low Latency".
+A group's notes say what it adds, and a snapshot's give the whole. Taking the same notes again changes nothing.
 """
 
 import zlib
@@ -10,7 +10,8 @@ from collections import OrderedDict
 
 import msgspec
 
-from sumlabel import ItemError
+from sumlabel import ItemError, Refusal
+from sumlabel.window.times import TimeNotes, Times
 
 MOST_PRODUCERS = 65_536
 MOST_BYTES = 64 * 1024 * 1024
@@ -30,6 +31,10 @@ class Verdict(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """The items of a batch from `start` up to here have been carried out."""
     errors: tuple[bytes, ...] = ()
     """Those among them that were refused: zlib streams, each of a msgpack array."""
+
+    @classmethod
+    def of(cls, refusal: Refusal) -> "Verdict":
+        return cls((refusal.code, str(refusal)))
 
     @classmethod
     def of_items(cls, start: int, until: int, errors: list[ItemError]) -> "Verdict":
@@ -89,6 +94,7 @@ class Notes(msgspec.Struct, omit_defaults=True):
     """What is logged beside changes. It has no seq, and no subscriber sees it."""
 
     receipts: list[Receipt] = []
+    times: TimeNotes | None = None
 
 
 class Ledger:
@@ -96,8 +102,11 @@ class Ledger:
         self.receipts: OrderedDict[str, Receipt] = OrderedDict()
         """By producer, from the one that has been silent for longest."""
         self._size = 0
+        self.times = Times()
 
     def take(self, notes: Notes) -> None:
+        if notes.times is not None:
+            self.times.take(notes.times)
         for news in notes.receipts:
             receipt = self.receipts.pop(news.producer, None) or Receipt(news.producer)
             self._size -= receipt.size
@@ -108,7 +117,7 @@ class Ledger:
             self._size -= self.receipts.popitem(last=False)[1].size
 
     def whole(self) -> bytes:
-        return encode_notes(Notes(list(self.receipts.values())))
+        return encode_notes(Notes(list(self.receipts.values()), self.times.whole()))
 
 
 def encode_notes(notes: Notes) -> bytes:

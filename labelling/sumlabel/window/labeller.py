@@ -1,0 +1,213 @@
+"""The labeller of a graph that forgets. Expiry is ordinary removals, so whoever follows its changes needs no clock."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from msgspec.structs import replace
+
+from sumlabel.batch import Batch, between
+from sumlabel.errors import BadRequest, Full
+from sumlabel.labeller import Labeller, Single
+from sumlabel.labelling import Labelling
+from sumlabel.results import Added, Changed
+from sumlabel.settings import Settings, UnknownNeighbours
+from sumlabel.window import _dating
+from sumlabel.window.clock import Window
+from sumlabel.window.times import Times
+
+_NOTHING = memoryview(b"").cast("Q")
+
+
+class WindowLabeller(Labeller):
+    """Call `expire_some` while `is_due`, and before each write while `must_expire`."""
+
+    def __init__(
+        self,
+        labelling: Labelling,
+        settings: Settings,
+        unknown_neighbours: UnknownNeighbours,
+        window: Window,
+        times: Times,
+    ) -> None:
+        super().__init__(labelling, settings, unknown_neighbours)
+        self.window, self.times, self._labelling = window, times, labelling
+        self._draft.keep_losses()
+        self._due_edges = self._due_vertices = _NOTHING
+        self._cutoff = 0
+        """That by which these were found."""
+
+    @property
+    def takes_runs(self) -> bool:
+        """Each write has a time of its own."""
+        return False
+
+    def settle(self) -> None:
+        super().settle()
+        self.times.settle(self._labelling.seq)
+
+    def discard(self) -> None:
+        super().discard()
+        self._draft.keep_losses()
+        self.times.undo()
+        if self._cutoff:  # What was handed out must be found again.
+            self._due_edges, self._due_vertices, self._cutoff, self.times.stamps.oldest = (
+                _NOTHING,
+                _NOTHING,
+                0,
+                0,
+            )
+
+    # Writes
+
+    def write(
+        self,
+        write: Single,
+        unknown_neighbours: UnknownNeighbours | None = None,
+        time: object = None,
+        plain_only: bool = False,
+    ) -> Added | Changed | None:
+        op, first, second = write
+        seconds = now = self.window.now(self.times.reckoning)
+        if time is not None:
+            seconds = self.window.check(time, self.window.horizon(self.times.reckoning))
+            if now is not None and seconds < now - self.window.seconds:
+                if op == "add":
+                    return Added(self.seq, self.label(first), [], duplicate=True, lap=self.lap(first))
+                return Changed(self.seq, duplicate=True)
+        try:
+            outcome = super().write(write, unknown_neighbours, None, plain_only)
+        finally:
+            _dating.follow_losses(self._draft, self.times.stamps)
+        if outcome is not None and op != "remove":
+            self._renew([(first, (second,) if op.endswith("edge") else second, seconds)])
+        return outcome
+
+    def write_some(self, batch: Batch, plain_only: bool = False, until: int | None = None) -> bool:
+        start, known_errors = batch.taken, len(batch.errors)
+        times = self._next_times(batch)
+        if not times:
+            return True
+        is_through = super().write_some(batch, plain_only, start + len(times))
+        _dating.follow_losses(self._draft, self.times.stamps)
+        if batch.op != "remove_many":
+            refused = {error.index for error in batch.errors[known_errors:]}
+            items = zip(
+                range(start, batch.taken), between(batch.items, start, batch.taken), times, strict=False
+            )
+            is_arrival = batch.op == "add_many"
+            self._renew(
+                (item[0], item[1] if is_arrival else (item[1],), seconds)
+                for at, item, seconds in items
+                if at not in refused
+            )
+        return is_through
+
+    def _next_times(self, batch: Batch) -> list[float | None]:
+        """Those of the next items, as far as they are within the window. Others at the start are dealt with here."""
+        window, reckoning = self.window, self.times.reckoning
+        now, horizon = window.now(reckoning), window.horizon(reckoning)
+        stop = min(len(batch.items), batch.taken + self._part_size)
+        common = (
+            None if batch.time is None else window.check(batch.time, horizon if not batch.taken else 2.0**32)
+        )
+        times: list[float | None] = []
+        for value in batch.times_until(stop):
+            try:
+                is_plain = (type(value) is int or type(value) is float) and 0 <= value <= horizon
+                seconds = value if is_plain else common if value is None else window.check(value, horizon)
+            except BadRequest as refusal:
+                if times:
+                    break
+                batch.refuse_next(refusal)
+                continue
+            if seconds is None:
+                if times and now != window.now(reckoning) and window.clock == "stream":
+                    break
+                times.append(now)
+            elif now is None or seconds >= now - window.seconds:
+                times.append(seconds)
+                now = seconds if window.clock == "stream" and (now is None or seconds > now) else now
+            elif times:  # It may yet be in time, if the item that moved the clock is refused.
+                break
+            else:
+                self.skip(batch, batch.taken + 1)
+        return times
+
+    def _renew(self, writes: Iterable[tuple[Any, Any, float | None]]) -> None:
+        draft, stamps, latest = self._draft, self.times.stamps, self.times.reckoning.latest
+        last, stamp = None, self.window.stamp(None)
+        for vertex, others, seconds in writes:
+            if seconds != last:
+                last, stamp = seconds, self.window.stamp(seconds)
+                latest = seconds if seconds is not None and (latest is None or seconds > latest) else latest
+            _dating.renew(draft, stamps, vertex, others, stamp)
+        if latest != self.times.reckoning.latest:
+            self.times.reckoning = replace(self.times.reckoning, latest=latest)
+
+    # Expiry
+
+    @property
+    def must_expire(self) -> bool:
+        return (
+            self.is_due if self.window.clock == "stream" else self.times.reckoning.seq != self._labelling.seq
+        )
+
+    @property
+    def is_due(self) -> bool:
+        reckoning, stamps = self.times.reckoning, self.times.stamps
+        if self._cutoff or reckoning.seq != self._labelling.seq:
+            return True
+        now = self.window.now(reckoning)
+        return now is not None and (stamps.undated > 0 or stamps.oldest < self.window.cutoff(now))
+
+    def expire_some(self) -> None:
+        times = self.times
+        if times.reckoning.seq != self._labelling.seq:  # The graph has been without a window.
+            times.start_afresh(self._labelling.seq)
+            _dating.adopt(self._draft, times.stamps)
+        now = self.window.now(times.reckoning)
+        if now is not None and times.stamps.undated:
+            times.stamps.date(self.window.stamp(now))
+        # An edge that got a new key from a relabelling, or from a clock that went back, must go before its ends.
+        if not self._due_edges and times.stamps.oldest < (self._cutoff or self.window.cutoff(now)):
+            self._find_due(self._cutoff or self.window.cutoff(now))
+        size = self._part_size
+        if self._due_edges:
+            keys, self._due_edges = self._due_edges[:size], self._due_edges[size:]
+        else:
+            keys, self._due_vertices = self._due_vertices[:size], self._due_vertices[size:]
+        self._remove_due(keys)
+        if not (self._due_edges or self._due_vertices):
+            self._due_edges, self._due_vertices, self._cutoff = _NOTHING, _NOTHING, 0
+
+    def _find_due(self, cutoff: int) -> None:
+        """They are sorted, so that the labels depend on the stream alone."""
+        import numpy
+
+        edges, vertices = self.times.stamps.before(cutoff)
+        for keys in edges, vertices:
+            numpy.frombuffer(keys, numpy.uint64).sort()
+        self._due_edges, self._due_vertices, self._cutoff = memoryview(edges), memoryview(vertices), cutoff
+
+    def _remove_due(self, keys: memoryview) -> None:
+        draft, stamps, reckoning, edges = (
+            self._draft,
+            self.times.stamps,
+            self.times.reckoning,
+            self._draft.edges,
+        )
+        count, searched = _dating.expire(draft, stamps, keys, self._cutoff)
+        draft.end_change()
+        for u, v in searched:
+            with suppress(
+                Full
+            ):  # The edge needs a new label, and there is none. It is found again with the next bucket.
+                count += not (self.remove(u) if u == v else self.remove_edge(u, v)).duplicate
+        _dating.follow_losses(draft, stamps)
+        are_vertices = bool(keys) and keys[0] >> 32 == keys[0] & 0xFFFFFFFF
+        self.times.reckoning = replace(
+            reckoning,
+            expired_edges=reckoning.expired_edges + edges - draft.edges,
+            expired_vertices=reckoning.expired_vertices + count * are_vertices,
+        )
