@@ -234,10 +234,18 @@ class SumGraph(Labelling):
         except BaseException:  # Ctrl-C, for one, must not leave half a change in the draft.
             self._labeller.discard()
             raise
-        for change in self._labeller.changes:
-            super().apply(change)
-        self._labeller.settle()
+        try:
+            self._commit()
+        except BaseException:  # By now the changes are whole, and some may be applied.
+            self._commit()
+            raise
         return result
+
+    def _commit(self) -> None:
+        for change in self._labeller.changes:
+            if change.seq > self._seq:
+                super().apply(change)
+        self._labeller.settle()
 
 
 def _listed(neighbours: Any) -> object:

@@ -155,30 +155,21 @@ class Labelling(Queries):
         if change.seq != self._seq + 1:
             raise self._misfit(change)
         try:
-            applying.apply(self._labels, change)
+            applying.apply(self, change)
         except (BadRequest, OverflowError) as error:
             raise self._misfit(change, error) from None
-        self._reach(change)
 
     def _apply_in_steps(self, change: Change) -> Iterator[None]:
         if change.seq != self._seq + 1:
             raise self._misfit(change)
         try:
-            yield from applying.apply_in_steps(self._labels, change)
+            yield from applying.apply_in_steps(self, change)
         except (BadRequest, OverflowError) as error:
             raise self._misfit(change, error) from None
-        self._reach(change)
 
     def _misfit(self, change: Change, error: Exception | None = None) -> InvalidLabelling:
         reason = f"cannot follow change {self._seq}" if error is None else f"is malformed: {error}"
         return InvalidLabelling(f"change {change.seq} {reason}")
-
-    def _reach(self, change: Change) -> None:
-        if change.switch is not None:
-            self._switch_seq = change.seq
-        self._edge_count = change.edges
-        self._edit_work += change.edit_work
-        self._seq, self._epoch = change.seq, change.epoch
 
     def _become(self, other: Labelling) -> None:
         """Take over the state of `other`, so that whoever holds this object sees it."""

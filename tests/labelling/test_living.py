@@ -2,7 +2,9 @@
 
 import pickle
 import random
+import signal
 from collections import deque
+from contextlib import suppress
 
 import networkx as nx
 import pytest
@@ -240,3 +242,20 @@ def test_an_edge_that_flaps_ends_the_search_at_the_same_edit_after_a_restart():
         pytest.fail("the search goes on")
 
     assert switched(None) == switched(500)
+
+
+def test_ctrl_c_at_any_moment_leaves_a_graph_that_goes_on():
+    stream, chooser, graph = random_stream(60_000), random.Random(3), SumGraph(strategy="sidon")
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        while len(graph) < len(stream):
+            with suppress(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_VIRTUAL, chooser.uniform(0.001, 0.004))
+                while len(graph) < len(stream):
+                    graph.add_many(stream[len(graph) : len(graph) + 500])
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+    graph.check()
+    assert (graph.seq, graph.stats().edges) == (120, 3 * 60_000 - 6)

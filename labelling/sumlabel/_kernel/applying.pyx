@@ -11,8 +11,9 @@ cdef enum:
     STEP = 8192  # Isolates or vertices, which take two or three milliseconds
 
 
-def apply(Labels labels not None, change):
-    """Take a change in one call, so that no other thread sees a part of it."""
+def apply(labelling, change):
+    """Take a change in one call, so that no other thread sees a part of it, and no Ctrl-C leaves one."""
+    cdef Labels labels = labelling._labels
     cdef size_t first_new = labels.searched.count
     cdef list retired = []
     labels.retire_all(change.retired, retired)
@@ -28,15 +29,16 @@ def apply(Labels labels not None, change):
             )
         while catch_up(labels):
             pass
-    finish(labels, change)
+    finish(labelling, labels, change)
 
 
-def apply_in_steps(Labels labels not None, change):
+def apply_in_steps(labelling, change):
     """Between the steps, each vertex and each pair is as it was before the change or as it will be after it.
 
     A sum with a label of the continuation belongs to one pair for good. So those that come can come before
     their labels, and those that go can go after them. The rest is one step, which the search's budget bounds.
     """
+    cdef Labels labels = labelling._labels
     cdef size_t first_new = labels.searched.count
     cdef list retired = [], searched_added = [], searched_dropped = [], added = [], dropped = []
     continuation = labels.continuation or change.switch
@@ -77,7 +79,7 @@ def apply_in_steps(Labels labels not None, change):
     while catch_up(labels):
         yield
     labels.is_changing = labels.is_removing = False
-    finish(labels, change)
+    finish(labelling, labels, change)
 
 
 cdef object continued_sums(Words* scratch, object isolates, uint64_t bound, list searched):
@@ -123,7 +125,11 @@ cdef bint catch_up(Labels labels) except -1:
     return True
 
 
-cdef int finish(Labels labels, object change) except -1:
+cdef int finish(object labelling, Labels labels, object change) except -1:
+    if change.switch is not None:
+        labelling._switch_seq = change.seq
+    labelling._edit_work += change.edit_work
+    labelling._edge_count, labelling._seq, labelling._epoch = change.edges, change.seq, change.epoch
     cdef Index index = labels.index
     if index is not None and index.is_whole(labels) and labels.searched.count <= MOST_SEARCHED:
         if index.sets.count != 2 * change.edges:  # No labeller made this change, so start afresh.

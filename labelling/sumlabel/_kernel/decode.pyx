@@ -60,7 +60,7 @@ def edges_with(Labels labels not None, isolates):
         count = min(<size_t> LANES, len(isolates) - first)
         for at in range(count):
             run[at] = isolates[first + at]
-            labels.isolates.expect(run[at])
+        labels.isolates.expect(run, count, False)
         labels.name_pairs(run, count, pairs)
         for at in range(count):
             if not labels.isolates.has(run[at]):

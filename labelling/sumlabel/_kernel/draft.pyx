@@ -170,7 +170,7 @@ cdef class Draft:
     cdef int gather(self, size_t slot, size_t most) except -1:
         """Put into `found` the labels next to a live slot. The two indexes say where to look, and the isolates decide."""
         cdef Index index = whole_index(self.base) if self.base.ids.is_live(slot) else None
-        cdef uint64_t[RUN] others
+        cdef uint64_t[RUN] others, sums
         cdef uint64_t label = self.label_at(slot)
         cdef size_t at, start, other
         cdef int is_new
@@ -187,14 +187,15 @@ cdef class Draft:
                     index.gather(self.base, slot, start, RUN, &self.slots)
                 for at in range(self.slots.count):
                     others[at] = self.label_at(self.slots.items[at])
-                    self.base.isolates.expect(label + others[at])
+                    sums[at] = label + others[at]
+                self.base.isolates.expect(sums, self.slots.count, False)
                 for at in range(self.slots.count):
                     other = self.slots.items[at]
                     start = other + 1
                     if is_new and index is not None and self.base.ids.is_live(other):
-                        if self.base.isolates.has(label + others[at]):  # The base's index had it too.
+                        if self.base.isolates.has(sums[at]):  # The base's index had it too.
                             continue
-                    if self.is_live(other) and self.is_isolate(label + others[at]):
+                    if self.is_live(other) and self.is_isolate(sums[at]):
                         append(&self.found, others[at])
                 self.steps += 2 * self.slots.count
         return 0
@@ -358,6 +359,8 @@ cdef class Draft:
             self.dropped.add(total)
         if self.search is not None:
             self.search.drop_isolate(total)
+            if self.search.is_cluttered():  # The next arrival would not use it, and more edits would swell it.
+                self.search = None
         return 0
 
 

@@ -2,13 +2,12 @@ cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
 from sumlabel._kernel.column cimport Column
-from sumlabel._kernel.machine cimport prefetch
 
 
 cdef enum:
     REGION_BITS = 34  # The isolates of a region differ in 32 bits, since the last two are fixed.
     NEARBY = 32  # The lows around a guess that are compared at once
-    LINE = 16  # Lows in a cache line
+    MOST_EXPECTED = 32
 
 cdef struct Node:
     void* items  # The four nodes of a branch, or the sorted lows of a leaf
@@ -66,21 +65,7 @@ cdef class Isolates:
         cdef size_t rank = rank_in(place, low_of(isolate))
         return rank < place.count and (place.lows[rank] == low_of(isolate)) & (isolate & 3 == 2)
 
-    cdef inline void expect(self, uint64_t isolate) noexcept nogil:
-        cdef Place place = place_below(self.region(isolate), low_of(isolate))
-        cdef const uint32_t* nearby = place.lows + first_nearby(place)
-        prefetch(nearby)
-        prefetch(nearby + LINE)
-        prefetch(nearby + NEARBY - 1)
-
-    cdef inline void expect_change(self, uint64_t isolate) noexcept nogil:
-        """A change moves the rest of the leaf."""
-        cdef Place place = place_below(self.region(isolate), low_of(isolate))
-        cdef size_t at = first_nearby(place)
-        while at < place.count + LINE:
-            prefetch(place.lows + at)
-            at += LINE
-
+    cdef void expect(self, const uint64_t* isolates, size_t count, bint will_change) noexcept nogil
     cdef size_t add_all(self, const uint64_t* isolates, size_t count) except? 0
     cdef bint discard(self, uint64_t isolate) except -1
     cdef size_t collect(self, uint64_t* cursor, uint64_t* members, size_t most) noexcept

@@ -14,7 +14,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memmove, memset
 
 from sumlabel._kernel.column cimport NOWHERE
-from sumlabel._kernel.machine cimport refit, resized
+from sumlabel._kernel.machine cimport prefetch, refit, resized
 
 import array
 from itertools import chain
@@ -24,8 +24,10 @@ from sumlabel._kernel.turns import take_turns
 cdef enum:
     MOST_IN_LEAF = 256
     LEAST_IN_BRANCH = 128
-    AHEAD = 12  # How far ahead of its insertion an isolate's leaf is fetched
+    LINE = 16  # Lows in a cache line
     FAR = 0  # In packed isolates, this stands before a whole one, where any other word is a gap.
+
+cdef Node NOTHING = Node(NULL, 0, False)
 
 
 @cython.final
@@ -51,15 +53,45 @@ cdef class Isolates:
     def __iter__(self):
         return chain.from_iterable(map(unpack, self.packed(1 << 14)))
 
+    cdef void expect(self, const uint64_t* isolates, size_t count, bint will_change) noexcept nogil:
+        """Fetch the leaves of the first MOST_EXPECTED. They descend together, so that their cache misses overlap."""
+        cdef const Node* nodes[MOST_EXPECTED]
+        cdef uint32_t[MOST_EXPECTED] paths
+        cdef Place place
+        cdef size_t at, first, last
+        cdef bint descends = True
+        count = min(count, <size_t> MOST_EXPECTED)
+        for at in range(count):
+            nodes[at], paths[at] = self.region(isolates[at]), low_of(isolates[at])
+            if nodes[at] == NULL:
+                nodes[at] = &NOTHING
+            prefetch(nodes[at])
+        while descends:
+            descends = False
+            for at in range(count):
+                if nodes[at].is_branch:
+                    nodes[at], paths[at] = <Node*> nodes[at].items + (paths[at] >> 30), paths[at] << 2
+                    prefetch(nodes[at])
+                    descends = True
+        for at in range(count):
+            place = place_below(nodes[at], paths[at])
+            first = first_nearby(place)
+            last = place.count if will_change else first + NEARBY - 1  # A change moves the rest of the leaf.
+            while first < last:
+                prefetch(place.lows + first)
+                first += LINE
+            prefetch(place.lows + last)
+
     cdef size_t add_all(self, const uint64_t* isolates, size_t count) except? 0:
         """Add them up to the first that is a member already or is not 2 mod 4, and say how many that were."""
         cdef Node* region
         cdef Node planted
         cdef size_t end, at = 0, fetched = 0
         while at < count and isolates[at] & 3 == 2:
-            for end in range(max(at, fetched), min(at + AHEAD, count)):
-                self.expect_change(isolates[end])
-            region, end, fetched = self.region(isolates[at]), at + 1, at + AHEAD
+            if at >= fetched:
+                self.expect(isolates + at, count - at, True)
+                fetched = at + MOST_EXPECTED
+            region, end = self.region(isolates[at]), at + 1
             if region == NULL:  # A snapshot brings each region whole and in order.
                 while end < count and is_next(isolates[end - 1], isolates[end]):
                     end += 1

@@ -13,6 +13,7 @@ from libc.string cimport memset
 
 from sumlabel._kernel.column cimport NOWHERE, PAGE
 from sumlabel._kernel.ids cimport read_key
+from sumlabel._kernel.isolates cimport MOST_EXPECTED
 from sumlabel._kernel.machine cimport lowest_bit, resized
 from sumlabel._kernel.sidon cimport LANES, sidon_larger_ranks, sidon_of, sidon_rank
 from sumlabel._kernel.table cimport scramble, table_add, table_free, table_init, table_seek
@@ -25,7 +26,7 @@ from sumlabel.errors import InvalidLabelling
 
 cdef enum:
     RUN = 16  # Lookups whose cache misses are overlapped
-    AHEAD = 16  # How far ahead of its turn an isolate is fetched
+    AHEAD = 16  # How far ahead of its turn a sum is fetched
 
 cdef Column NO_SLOTS = Column()
 
@@ -182,6 +183,7 @@ cdef class Labels:
         """Fill the next slots. None for a vertex is a retired label, and for `labels` the continuation's."""
         cdef Key[RUN] keys
         cdef size_t at, count, start = 0, total = len(vertices)
+        cdef uint64_t label
         if labels is None and not self.sidon.prime or labels is not None and len(labels) != total:
             raise InvalidLabelling("vertices and labels do not pair up")
         while start < total:
@@ -199,10 +201,8 @@ cdef class Labels:
             for at in range(count):
                 if vertices[start + at] is not None and self.ids.find(&keys[at]) != NOWHERE:
                     raise InvalidLabelling(f"vertex {show(vertices[start + at])} has two labels")
-                self.issue(
-                    NULL if vertices[start + at] is None else &keys[at],
-                    self.label_at(self.next_slot) if labels is None else labels[start + at],
-                )
+                label = self.label_at(self.next_slot) if labels is None else <uint64_t> labels[start + at]
+                self.issue(NULL if vertices[start + at] is None else &keys[at], label)
             start += count
         return 0
 
@@ -281,8 +281,8 @@ cdef class Labels:
         cdef const uint64_t* numbers = self.going.items
         cdef size_t at, total = self.going.count
         for at in range(total):
-            if at + AHEAD < total:
-                self.isolates.expect_change(numbers[at + AHEAD])
+            if at % MOST_EXPECTED == 0:
+                self.isolates.expect(numbers + at, total - at, True)
             if not self.isolates.discard(numbers[at]):
                 raise InvalidLabelling(f"{numbers[at]} is not an isolate, so it cannot be dropped")
             if self.is_searched_sum(numbers[at]):

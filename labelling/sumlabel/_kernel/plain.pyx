@@ -160,7 +160,8 @@ cdef class Plain:
         cdef Draft draft = self.draft
         cdef const Key* keys
         cdef int64_t slot
-        cdef size_t at
+        cdef uint64_t[RUN] sums
+        cdef size_t at, edges = 0
         draft.base.ids.warm(self.keys, self.key_count)
         for at in range(self.count):
             keys = self.keys + self.run[at].first
@@ -169,7 +170,9 @@ cdef class Plain:
                 if slot != NOWHERE:
                     (<Index> draft.base.index).sets.expect(slot)
             elif self.run[at].op in (ADD_EDGE, REMOVE_EDGE):
-                draft.base.isolates.expect(draft.find(keys) + draft.find(keys + 1))
+                sums[edges] = draft.find(keys) + draft.find(keys + 1)
+                edges += 1
+        draft.base.isolates.expect(sums, edges, False)
 
     # Carrying one out. One that is not plain changes nothing.
 

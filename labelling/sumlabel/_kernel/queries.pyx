@@ -41,13 +41,13 @@ cdef class Queries:
 
     def label(self, vertex):
         """The label of a vertex. Raises UnknownVertex."""
-        cdef Key key
-        read_key(vertex, &key)
-        return label_of(self._labels, &key, vertex)
+        cdef Labels labels = self._labels
+        return labels.label_at(slot_of(labels, vertex))
 
     def lap(self, vertex):
         """How many vertices had this one's label before it. Raises UnknownVertex."""
-        return self._labels.laps.number(slot_of(self._labels, vertex))
+        cdef Labels labels = self._labels
+        return labels.laps.number(slot_of(labels, vertex))
 
     def adjacent(self, u, v, missing_ok=False):
         """Whether two vertices are adjacent. No vertex is adjacent to itself.
@@ -127,11 +127,11 @@ def index_in_steps(Labels labels not None):
         yield
 
 
-cdef inline uint64_t label_of(Labels labels, const Key* key, object vertex) except 0:
+cdef inline int64_t slot_with(Labels labels, const Key* key, object vertex) except -1:
     cdef int64_t slot = labels.ids.find(key)
     if slot == NOWHERE:
         raise unknown(vertex)
-    return labels.label_at(slot)
+    return slot
 
 
 cdef object unknown(object vertex):
@@ -141,10 +141,7 @@ cdef object unknown(object vertex):
 cdef int64_t slot_of(Labels labels, object vertex) except -1:
     cdef Key key
     read_key(vertex, &key)
-    cdef int64_t slot = labels.ids.find(&key)
-    if slot == NOWHERE:
-        raise unknown(vertex)
-    return slot
+    return slot_with(labels, &key, vertex)
 
 
 cdef uint64_t held_label(Labels labels, object label, object lap) except 0:
@@ -172,21 +169,26 @@ cdef Index index_for(Labels labels, tuple vertices):
 
 cpdef tuple some_neighbours(Labels labels, tuple vertices, size_t start, size_t most):
     """What one or two vertices have in common among `most` neighbours from `start` on, and the next start or None."""
+    cdef Key[2] keys  # Reading one may let another thread change the labels, so that comes first.
+    read_key(vertices[0], &keys[0])
+    read_key(vertices[len(vertices) - 1], &keys[1])
     cdef Index index = index_for(labels, vertices)
-    cdef size_t at, one = slot_of(labels, vertices[0])
-    cdef size_t other = one if len(vertices) == 1 else slot_of(labels, vertices[1])
+    cdef size_t at, one = slot_with(labels, &keys[0], vertices[0])
+    cdef size_t other = slot_with(labels, &keys[1], vertices[len(vertices) - 1])
     if one != other and index.sets.degree(one) > index.sets.degree(other):
         one, other = other, one
     cdef uint64_t label = labels.label_at(other)
+    cdef uint64_t[RUN] sums
     cdef list neighbours = []
     cdef Words* found = &index.found
     empty(found)
     index.gather(labels, one, start, most, found)
     for at in range(min(found.count, <size_t> RUN)):
         if one != other:
-            labels.isolates.expect(label + labels.label_at(found.items[at]))
+            sums[at] = label + labels.label_at(found.items[at])
         elif labels.ids.is_live(found.items[at]):
             prefetch(record_in(labels.ids.records.page(found.items[at]), found.items[at]))
+    labels.isolates.expect(sums, 0 if one == other else found.count, False)
     for at in range(found.count):
         if not labels.ids.is_live(found.items[at]):
             continue
@@ -206,7 +208,7 @@ cdef void answer_run(Labels labels, const Key* keys, size_t count, uint8_t* answ
         one, other = labels.ids.find(&keys[2 * at]), labels.ids.find(&keys[2 * at + 1])
         answers[at] = UNKNOWN if one == NOWHERE or other == NOWHERE else 0
         sums[at] = 0 if answers[at] or one == other else labels.label_at(one) + labels.label_at(other)
-        labels.isolates.expect(sums[at])
+    labels.isolates.expect(sums, count, False)
     for at in range(count):
         answers[at] |= labels.isolates.has(sums[at])
 
@@ -258,14 +260,12 @@ cdef object answer_array(Labels labels, object pairs):
     import numpy
 
     cdef bint signed = pairs.dtype.kind == "i"
-    cdef Key key
     flat = numpy.ascontiguousarray(pairs, numpy.int64 if signed else numpy.uint64).reshape(-1)
     answers = numpy.empty(len(pairs), numpy.uint8)
     answer_numbers(labels, flat.view(numpy.uint64), signed, answers)
     if len(pairs) and answers.max() == UNKNOWN:
         for vertex in pairs[answers.argmax()].tolist():
-            read_key(vertex, &key)
-            label_of(labels, &key, vertex)
+            slot_of(labels, vertex)
     return answers.view(numpy.bool_)
 
 

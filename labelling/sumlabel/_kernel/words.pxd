@@ -61,7 +61,7 @@ cdef inline void sort_distinct(Words* words) noexcept:
     if count > 1 << 14:
         with nogil:
             qsort(items, count, sizeof(uint64_t), compare_words)
-    elif count > 16:
+    elif count > 48:
         qsort(items, count, sizeof(uint64_t), compare_words)
     for at in range(1, count):
         back = at
