@@ -3,9 +3,9 @@ from pathlib import Path
 
 import click
 
-from benchmarks import cluster, live, mqtt, peers, search, singles, workloads
+from benchmarks import budget, cluster, live, mqtt, peers, search, singles, workloads
 
-PARTS = ["peers", "singles", "search", "shapes", "live", "mqtt", "cluster"]
+PARTS = ["peers", "singles", "search", "shapes", "budget", "live", "mqtt", "cluster"]
 
 
 @click.command()
@@ -29,6 +29,7 @@ def main(parts: tuple[str, ...], sizes: tuple[int, ...], file: Path | None, plot
                 "singles": singles.run,
                 "search": search.run,
                 "shapes": search.shapes,
+                "budget": budget.run,
                 "live": live.run,
                 "mqtt": mqtt.run,
                 "cluster": cluster.run,

@@ -36,10 +36,10 @@ _CONTINUED_A_PART = 4096
 _STEPS_A_PART = 1 << 18
 
 # What edits cost the search, in the steps of its budget: each edit, each label for an edge that comes or goes,
-# and each label and edge for a label that is retired.
+# and each label and edge for a label that is retired. Most of it is for the candidates that an edit reopens.
 _EDIT_WORK = 4096
-_EDGE_WORK = 4
-_RETIREMENT_WORK = 4
+_EDGE_WORK = 32
+_RETIREMENT_WORK = 16
 
 
 class Labeller:
@@ -371,9 +371,6 @@ class Labeller:
     def _retire(self, vertex: Vertex, neighbours: Sequence[int]) -> Vertex:
         """Take away a vertex and the isolates that only it needs. Returns its id as it was first given."""
         draft = self._draft
-        self._charge(
-            _RETIREMENT_WORK * (draft.searched_count + draft.edges)
-            + _EDGE_WORK * len(neighbours) * draft.searched_count
-        )
+        self._charge(_RETIREMENT_WORK * ((1 + len(neighbours)) * draft.searched_count + draft.edges))
         self._edit(draft.label(vertex), (), neighbours)
         return draft.retire(vertex)
