@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard labelling/sumlabel/*/*.p[xy][dx] protocol/*/*.pyx clients/*/*/*.pyx)
+I386_TESTS := $(filter-out %/test_pairs.py,$(wildcard tests/labelling/test_*.py)) tests/protocol/test_naturals.py tests/protocol/log
 FUZZ_SECONDS ?= 600
 RELEASE := 0530bebd47cc3288ede428c26ed1fa934fe80e1f
 RELEASE_VENV := build/release-$(RELEASE)
@@ -9,7 +10,7 @@ LOWEST_TESTS := tests/test_lower_bounds.py tests/daemon/test_operations.py tests
 	tests/daemon/mqtt/test_requests.py tests/daemon/cluster/test_credentials.py tests/clients/cli/test_draw.py \
 	tests/clients/cli/test_live.py tests/clients/cli/test_publish.py tests/clients/readers/test_formats.py
 
-.PHONY: demo demo-cluster test test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench clean
+.PHONY: demo demo-cluster test test-i386 test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench billion clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
@@ -20,6 +21,10 @@ demo-cluster: .venv/installed
 # More workers than cores do no harm: many tests wait for a server.
 test: .venv/installed
 	$(BIN)/pytest -n 4 --dist worksteal $(PYTEST_FLAGS)
+
+# The kernel's tests on Debian's 32-bit Python, which is unpacked into build/. It takes an x86-64 Debian.
+test-i386: .venv/installed
+	tests/run-on-i386 -k 'not daemon' $(I386_TESTS) $(PYTEST_FLAGS)
 
 # Installs a wheel that is built from the sdist, and from git with pip, pipx and uv, and runs the daemon from each.
 test-install: .venv/extra-installers
@@ -59,6 +64,10 @@ fuzz: .venv/extra-fuzz
 # BENCH chooses parts, sizes or a graph file: make bench BENCH=--help
 bench: .venv/extra-bench
 	$(BIN)/python -m benchmarks $(BENCH)
+
+# A billion edges through one daemon, which is killed and restarted. It takes 12 GB of memory and 20 GB under TMPDIR.
+billion: .venv/installed
+	$(BIN)/python -m benchmarks.billion $(BENCH)
 
 clean:
 	rm -rf .venv build dist *.egg-info */sumlabel*/*.so */sumlabel*/*/*.so
