@@ -17,6 +17,12 @@ class Delivery(Envelope, kw_only=True):
     message: Message
 
 
+class Run(Envelope, kw_only=True):
+    """Deliveries whose requests are carried out together."""
+
+    deliveries: list[Delivery]
+
+
 def take_apart(message: Message) -> list[Message]:
     """One for each request in the payload. The last has the packet id, so its acknowledgement stands for all."""
     try:

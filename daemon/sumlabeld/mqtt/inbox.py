@@ -3,8 +3,9 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
-from sumlabel import BadRequest, Refusal
+from sumlabel import Added, BadRequest, Changed, Refusal
 from sumlabel_protocol import requests
 from sumlabel_protocol.errors import NotWriter, Unavailable
 from sumlabel_protocol.packets import Message
@@ -12,13 +13,16 @@ from sumlabel_protocol.replies import Outcome
 from sumlabeld.core.queries import may_wait
 from sumlabeld.core.service import Service
 from sumlabeld.core.session import Session
-from sumlabeld.mqtt.delivery import Delivery, open_message, take_apart
+from sumlabeld.mqtt.delivery import Delivery, Run, open_message, take_apart
 from sumlabeld.mqtt.outbox import Outbox, item_errors
 
 HELD_BYTES = 8 * 1024 * 1024
 """An inbox takes no further message once it holds this much."""
 _MESSAGE_OVERHEAD = 1024  # About what a message takes in memory beside its payload
+_RUN_BYTES = 128 * 1024
+_SMALL_BYTES = 1024
 _RETRY_SECONDS = 1
+_PLAIN_SUCCESSES = (Added, Changed)
 _PASSING = (Unavailable.code, NotWriter.code)
 
 
@@ -41,7 +45,7 @@ class Inbox:
         self.held_bytes = 0
         self.has_skipped = False
         """Whether messages were left with the broker, which delivers them again over the next connection."""
-        self.session: Session[Delivery] = Session(service, self)
+        self.session: Session[Delivery | Run] = Session(service, self)
 
     @property
     def is_full(self) -> bool:
@@ -67,7 +71,7 @@ class Inbox:
         self._postponed.clear()
         self._unacknowledged.clear()
 
-    def next_request(self) -> Delivery | None:
+    def next_request(self) -> Delivery | Run | None:
         while self._unread and not self._service.stopping.is_set() and not self._outbox.is_backed_up:
             message = self._unread.popleft()
             if message.is_retained:  # It would be carried out again at every start.
@@ -75,16 +79,48 @@ class Inbox:
             elif self._postponed and message.was_postponed:
                 self._postponed.append(message)
             elif delivery := self._admit(open_message(message, self._outbox.topics, self._takes_writes)):
-                return delivery
+                return self._run_from(delivery)
         return None
 
-    def reply(self, delivery: Delivery, outcome: Outcome) -> None:
+    def _run_from(self, first: Delivery) -> Delivery | Run:
+        """The requests behind it join it, as far as they are small, of its run, and need not wait."""
+        kind = getattr(first.content, "run", None)
+        if kind is None or self._postponed or first.size > _SMALL_BYTES or self._is_early(first.content):
+            return first
+        run, room = [first], _RUN_BYTES
+        for message in self._unread:
+            if message.is_retained or len(message.payload) > _SMALL_BYTES or room <= 0:
+                break
+            delivery = open_message(message, self._outbox.topics, self._takes_writes)
+            if getattr(delivery.content, "run", None) != kind or self._is_early(delivery.content):
+                break
+            run.append(delivery)
+            room -= _size_of(message)
+        for _ in run[1:]:
+            self._unread.popleft()
+        contents: list[Any] = [each.content for each in run]
+        return (
+            Run(first.encoding, contents, sum(each.size for each in run), deliveries=run)
+            if run[1:]
+            else first
+        )
+
+    def reply(self, taken: Delivery | Run, outcome: Any) -> None:
         if self._is_closed:
             return
+        if isinstance(taken, Delivery):
+            self._conclude(taken, outcome)
+        else:
+            for each in zip(taken.deliveries, outcome, strict=True):
+                self._conclude(*each)
+
+    def _conclude(self, delivery: Delivery, outcome: Outcome) -> None:
         if delivery.reply_to is not None:
             # In this order, a broker that hangs up on the reply does not deliver the request again.
             self._settle(delivery.message)
             self._outbox.reply(delivery, outcome)
+        elif type(outcome) in _PLAIN_SUCCESSES:
+            self._settle(delivery.message)
         elif isinstance(delivery.content, requests.Write) and (reason := _passing_refusal(outcome)):
             self._postpone(delivery, reason)
         else:

@@ -88,12 +88,13 @@ class Outbox:
                 after = state.labelling.seq
 
     async def _publish_page(self, changes: list[Change]) -> None:
-        room = self._room(self.topics.changes)
+        room, qos = self._room(self.topics.changes), self._qos_for(self.topics.changes)
         for change in changes:
             payload = JSON.encode(fields_of(change))
             if len(payload) > room:
                 payload = JSON.encode({"seq": change.seq, "epoch": change.epoch, "too_large": True})
-            self._send(self.topics.changes, payload, self._qos_for(self.topics.changes))
+            self._send(self.topics.changes, payload, qos)
+            qos = 0
         changes.clear()
         while self.is_backed_up:
             await asyncio.sleep(BACKLOG_POLL_SECONDS)

@@ -189,6 +189,28 @@ def test_a_query_that_waits_for_its_min_seq_holds_up_no_other(shared, peer):
     assert (early["id"], early["seq"]) == ("early", seq + 1)
 
 
+def test_requests_that_come_together_keep_their_own_answers(shared, peer):
+    seq, vertex = ask(shared, "stats")["seq"], next(_vertices)
+    pairs = [
+        {"v": "b"},
+        {"v": "nobody"},
+        {"v": vertex, "min_seq": seq + 1},
+        {"v": "c"},
+        {"v": True},
+        {"v": "b"},
+    ]
+    peer.send("query", [{"u": "a", "id": at, "reply_to": peer.reply_to} | v for at, v in enumerate(pairs)])
+    answers = [peer.receive() for _ in range(5)]
+    assert [(each["id"], each["adjacent"] if each["ok"] else each["error"]["code"]) for each in answers] == [
+        *[(0, True), (1, "unknown_vertex"), (3, False), (4, "bad_request"), (5, True)]
+    ]
+    peer.send(
+        "write", [{"vertex": vertex, "neighbours": [each], "id": each} for each in ("nobody", "a", "c")]
+    )
+    assert peer.receive() == {"ok": True, "id": 2, "adjacent": True}
+    assert [peer.receive("errors")["id"] for _ in range(2)] == ["nobody", "c"]
+
+
 def test_each_change_is_published_once_in_order(shared):
     vertex = next(_vertices)
     with Peer(shared.broker, "changes") as peer:
