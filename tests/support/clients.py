@@ -41,6 +41,9 @@ class Threaded:
     def subscribe(self, *arguments, **options):
         return _stepped(self.blocking.subscribe(*arguments, **options))
 
+    def events(self, *arguments, **options):
+        return _stepped(self.blocking.events(*arguments, **options))
+
 
 async def _stepped(changes):
     try:

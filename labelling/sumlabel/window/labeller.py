@@ -84,8 +84,8 @@ class WindowLabeller(Labeller):
         return outcome
 
     def write_some(self, batch: Batch, plain_only: bool = False, until: int | None = None) -> bool:
-        start, known_errors = batch.taken, len(batch.errors)
         times = self._next_times(batch)
+        start, known_errors = batch.taken, len(batch.errors)
         if not times:
             return True
         is_through = super().write_some(batch, plain_only, start + len(times))
