@@ -3,13 +3,25 @@ from pathlib import Path
 
 import click
 
-from benchmarks import budget, cluster, live, mqtt, peers, search, singles, workloads
+from benchmarks import budget, cluster, live, mqtt, peers, search, singles, streams, workloads
 
-PARTS = ["peers", "singles", "search", "shapes", "budget", "live", "mqtt", "cluster"]
+PARTS = {
+    "singles": singles.run,
+    "edits": streams.edits,
+    "window": streams.window,
+    "search": search.run,
+    "shapes": search.shapes,
+    "budget": budget.run,
+    "live": live.run,
+    "giants": live.giants,
+    "mqtt": mqtt.run,
+    "cluster": cluster.run,
+    "soak": streams.soak,
+}
 
 
 @click.command()
-@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.argument("parts", nargs=-1, type=click.Choice(["peers", *PARTS]))
 @click.option(
     "--vertices", "sizes", type=int, multiple=True, help="For peers. Default: 100000, 1000000, 10000000."
 )
@@ -19,21 +31,13 @@ def main(parts: tuple[str, ...], sizes: tuple[int, ...], file: Path | None, plot
     """Run the named parts, or all, and print Markdown tables. Data goes under TMPDIR, which must be a real disk."""
     # Walking millions of arrivals again and again would be charged to whoever is being measured.
     gc.disable()
-    for part in parts or PARTS:
+    for part in parts or ["peers", *PARTS]:
         print(f"\n## {part}\n", flush=True)
         if part == "peers":
             sized = (workloads.attachment(size) for size in sizes or (10**5, 10**6, 10**7))
             peers.run([workloads.from_file(file)] if file else sized, plot)
         else:
-            {
-                "singles": singles.run,
-                "search": search.run,
-                "shapes": search.shapes,
-                "budget": budget.run,
-                "live": live.run,
-                "mqtt": mqtt.run,
-                "cluster": cluster.run,
-            }[part]()
+            PARTS[part]()
 
 
 main()

@@ -20,42 +20,39 @@ Pairs = list[tuple[int, int]]
 
 
 class Sumlabel:
-    """Its client cuts a long call into batches by itself, and keeps a few of them in flight."""
-
-    def __init__(self, home: Path, strategy: str, takes_all_at_once: bool = True) -> None:
-        self.takes_all_at_once = takes_all_at_once
-        self._daemon = Daemon(home, "--strategy", strategy)
-        self.socket = str(self._daemon.socket)
+    def __init__(self, home: Path, strategy: str, *flags: object) -> None:
+        self.daemon = Daemon(home, "--strategy", strategy, *flags)
+        self.socket = str(self.daemon.socket)
 
     def start(self) -> None:
-        self._daemon.start(wait=False)
+        self.daemon.start(wait=False)
         while True:
             with suppress(ConnectionFailed):
-                self._graph = connect_sync(self._daemon.url, timeout=300)
+                self.graph = connect_sync(self.daemon.url, timeout=300)
                 return
             time.sleep(0.005)
 
     def stop(self) -> None:
-        self._graph.close()
-        self._daemon.stop()
+        self.graph.close()
+        self.daemon.stop()
 
     def add_many(self, batch: Stream) -> None:
-        assert not self._graph.add_many(batch).errors
+        assert not self.graph.add_many(batch).errors
 
     def adjacent_many(self, pairs: Pairs) -> list[bool | None]:
-        return self._graph.adjacent_many(pairs)
+        return self.graph.adjacent_many(pairs)
 
     def adjacent(self, u: int, v: int) -> bool:
-        return self._graph.adjacent(u, v)
+        return self.graph.adjacent(u, v)
 
     def neighbours(self, vertex: int) -> object:
-        return self._graph.neighbours(vertex)
+        return self.graph.neighbours(vertex)
 
     def memory(self) -> int:
-        return self._daemon.resident_bytes()
+        return self.daemon.resident_bytes()
 
     def disk(self) -> int:
-        return folder_bytes(self._daemon.data)
+        return folder_bytes(self.daemon.data)
 
 
 class Redis:
@@ -75,42 +72,42 @@ class Redis:
         self._process = subprocess.Popen(
             ["redis-server", *flags, "--appendfsync", "always"], stdout=subprocess.DEVNULL
         )
-        self._client = redis.Redis(unix_socket_path=self.socket, retry=None, socket_timeout=300, protocol=2)
+        self.client = redis.Redis(unix_socket_path=self.socket, retry=None, socket_timeout=300, protocol=2)
         while True:
             with suppress(redis.ConnectionError):
-                self._client.sismember("0", "0")
+                self.client.sismember("0", "0")
                 return
             time.sleep(0.005)
 
     def stop(self) -> None:
-        self._client.close()
+        self.client.close()
         self._process.terminate()
         self._process.wait()
 
     def add_many(self, batch: Stream) -> None:
-        pipeline = self._client.pipeline(transaction=False)
+        pipeline = self.client.pipeline(transaction=False)
         for vertex, earlier in batch:
             if earlier:
                 pipeline.sadd(vertex, *earlier)
         pipeline.execute()
 
     def adjacent_many(self, pairs: Pairs) -> list[bool]:
-        pipeline = self._client.pipeline(transaction=False)
+        pipeline = self.client.pipeline(transaction=False)
         for u, v in pairs:
             pipeline.sismember(u, v) if u > v else pipeline.sismember(v, u)
         return pipeline.execute()
 
     def adjacent(self, u: int, v: int) -> bool:
-        return self._client.sismember(u, v) if u > v else self._client.sismember(v, u)
+        return self.client.sismember(u, v) if u > v else self.client.sismember(v, u)
 
     def neighbours(self, vertex: int) -> object:
-        return self._client.smembers(vertex)
+        return self.client.smembers(vertex)
 
     def memory(self) -> int:
         return resident_bytes(self._process.pid)
 
     def disk(self) -> int:
-        while self._client.info("persistence")["aof_rewrite_in_progress"]:
+        while self.client.info("persistence")["aof_rewrite_in_progress"]:
             time.sleep(0.1)
         return folder_bytes(self._home)
 

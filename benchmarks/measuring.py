@@ -1,12 +1,18 @@
 """Clocks, memory and tables."""
 
+import asyncio
+import multiprocessing
 import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
 from pathlib import Path
 
+import numpy
+
+from sumlabel_client import connect
 from support.daemons import Daemon
 
 
@@ -25,7 +31,11 @@ def resident_bytes(pid: int | str = "self", field: str = "VmRSS") -> int:
 
 
 def folder_bytes(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    total = 0
+    for path in folder.rglob("*"):
+        with suppress(FileNotFoundError):  # Retention may be at work.
+            total += path.stat().st_size if path.is_file() else 0
+    return total
 
 
 @contextmanager
@@ -57,3 +67,38 @@ def print_table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         print("| " + " | ".join(map(figure, row)) + " |", flush=True)
     print()
+
+
+def latencies(url: str, load: Callable[[], object]) -> list[object]:
+    """Single queries during a load: their count, and the median, 99th percentile and longest wait in ms.
+
+    The asking client is a process of its own, so that the loading one does not hold its interpreter.
+    """
+    ours, theirs = multiprocessing.Pipe()
+    asker = multiprocessing.get_context("fork").Process(
+        target=lambda: asyncio.run(_ask_until_told(url, theirs))
+    )
+    asker.start()
+    ours.recv()
+    load()
+    ours.send("enough")
+    taken = 1000 * numpy.array(ours.recv())
+    asker.join()
+    return [len(taken), *map(float, numpy.percentile(taken, [50, 99, 100]))]
+
+
+async def _ask_until_told(url: str, orders: Connection) -> None:
+    """A query goes out about each millisecond, answered or not, so a stall counts for all that it holds up."""
+
+    async def timed() -> float:
+        started = time.perf_counter()
+        await graph.adjacent(0, 1, missing_ok=True)
+        return time.perf_counter() - started
+
+    async with connect(url) as graph:
+        orders.send("asking")
+        asked = []
+        while not orders.poll():
+            asked.append(asyncio.create_task(timed()))
+            await asyncio.sleep(0.001)
+        orders.send(await asyncio.gather(*asked))

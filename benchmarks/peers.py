@@ -16,7 +16,6 @@ from benchmarks.workloads import Stream, batches, queries
 CONTENDERS = {
     "`sidon`": partial(Sumlabel, strategy="sidon"),
     "`auto`": partial(Sumlabel, strategy="auto"),
-    "`sidon`, by 10,000": partial(Sumlabel, strategy="sidon", takes_all_at_once=False),
     "Redis": Redis,
     "SQLite": Sqlite,
     "NetworkX": Networkx,
@@ -32,7 +31,7 @@ INGEST, BATCHED, SINGLE, LISTING, MEMORY, DISK, RESTART = MEASURES = [
 ]
 CEILING = "ceiling"
 BATCHED_PAIRS, SINGLE_PAIRS, LISTS = 200_000, 5000, 20
-REST_SECONDS = 2.5
+REST_SECONDS = 4
 
 Figures = dict[str, float | None]
 
@@ -52,7 +51,7 @@ def run(streams: Iterable[Stream], plot: Path | None) -> None:
             name: _medians([each[name] for each in rounds]) for name in CONTENDERS
         }
         rows = ([measure, *(found[name][measure] for name in CONTENDERS)] for measure in MEASURES)
-        print_table(["", *CONTENDERS, "`sidon` / Redis"], ([*row, row[1] / row[4]] for row in rows))
+        print_table(["", *CONTENDERS, "`sidon` / Redis"], ([*row, row[1] / row[3]] for row in rows))
         print(f"`redis-benchmark -P 1000`: {found['Redis'][CEILING]:,.0f} queries/s.\n", flush=True)
     if plot is not None:
         _draw(results, plot)
@@ -81,8 +80,7 @@ def _exercise(
     contender: Any, stream: Stream, edges: int, pairs: list[tuple[int, int]], answers: list[bool]
 ) -> Figures:
     found: Figures = dict.fromkeys(MEASURES)
-    is_whole = getattr(contender, "takes_all_at_once", False)
-    parts, asked = ([stream], [pairs]) if is_whole else (list(batches(stream)), list(batches(pairs)))
+    parts, asked = list(batches(stream)), list(batches(pairs))
     single = pairs[:SINGLE_PAIRS]
     # After a fork, whoever first counts a reference to an object pays for copying its page.
     deque((other for _, earlier in stream for other in earlier), maxlen=0)
@@ -119,7 +117,7 @@ def _draw(results: dict[int, dict[str, Figures]], path: Path) -> None:
     figure = Figure(figsize=(11, 6), layout="constrained")
     shown = [INGEST, BATCHED, SINGLE, MEMORY, DISK, RESTART]
     for measure, axes in zip(shown, figure.subplots(2, 3, sharex=True).flat, strict=True):
-        for index, name in enumerate(name for name in CONTENDERS if "10,000" not in name):
+        for index, name in enumerate(CONTENDERS):
             label = f"sumlabel, {name.strip('`')}" if "`" in name else name
             values = [found[name][measure] for found in results.values()]
             axes.loglog(

@@ -11,7 +11,7 @@ from sumlabel_client.readers import read_graph
 T = TypeVar("T")
 Stream: TypeAlias = list[tuple[int, list[int]]]
 
-BATCH = 10_000
+BATCH = 5000
 
 
 def attachment(count: int, degree: int = 3) -> Stream:

@@ -76,7 +76,7 @@ class Daemon:
         credentials = Credentials.load(self._config)
         async with AsyncExitStack() as stack:
             stack.callback(watchdog.cancel)
-            extending = asyncio.create_task(systemd.extend_start_up())
+            extending = asyncio.create_task(systemd.extend_timeout("Replaying the log"))
             try:
                 store = await (self._join_cluster(stack) if self._config.nats else self._open_folder(stack))
             finally:
@@ -177,6 +177,11 @@ class Daemon:
         for task in service.tasks:
             task.cancel()
         await asyncio.gather(*service.tasks, return_exceptions=True)
+        policy = service.state.store.policy
+        if policy.at_stop and policy.is_due_at_rest and service.failure is None:
+            extending = asyncio.create_task(systemd.extend_timeout("Writing a snapshot"))
+            await service.snapshots.take_if(True)
+            extending.cancel()
         # A snapshot's thread cannot be cancelled, and must be through before the folder's lock goes.
         await asyncio.get_running_loop().shutdown_default_executor()
         if service.failure is not None:

@@ -119,8 +119,8 @@ async def feed_watchdog() -> None:
         await asyncio.sleep(microseconds / 1e6 / 4)
 
 
-async def extend_start_up() -> None:
-    """Keep the start from timing out for as long as this runs."""
+async def extend_timeout(status: str) -> None:
+    """Keep the start or the stop from timing out for as long as this runs."""
     while True:
-        notify("STATUS=Replaying the log", f"EXTEND_TIMEOUT_USEC={_EXTENSION_SECONDS * 6_000_000}")
+        notify(f"STATUS={status}", f"EXTEND_TIMEOUT_USEC={_EXTENSION_SECONDS * 6_000_000}")
         await asyncio.sleep(_EXTENSION_SECONDS)

@@ -9,7 +9,7 @@ import msgspec
 
 from sumlabel.errors import BadRequest, Refusal
 from sumlabel.ids import show
-from sumlabel.results import AddedMany, ChangedMany, ItemError, note_error
+from sumlabel.results import AddedMany, ChangedMany, Errors
 from sumlabel.settings import UnknownNeighbours
 
 BatchOp: TypeAlias = Literal["add_many", "add_edges", "remove_edges", "remove_many"]
@@ -64,11 +64,15 @@ class Batch(msgspec.Struct):
     labels: list[int | None] = []
     laps: list[int] = []
     """Those of the first labels. The rest are 0."""
-    errors: list[ItemError] = []
+    errors: Errors = msgspec.field(default_factory=Errors)
 
     @property
     def done(self) -> bool:
         return self.taken == len(self.items)
+
+    @property
+    def is_in_parts(self) -> bool:
+        return isinstance(self.items, Parts) or isinstance(self.times, Parts)
 
     def times_until(self, stop: int) -> Iterator[Any]:
         """Those of the next items, with None for one that has no time of its own. Raises BadRequest."""
@@ -83,7 +87,7 @@ class Batch(msgspec.Struct):
         return between(self.times, self.taken, stop)
 
     def refuse_next(self, refusal: Refusal) -> None:
-        note_error(self.errors, self.taken, refusal.code, str(refusal))
+        self.errors.note(self.taken, refusal.code, str(refusal))
         if self.op == "add_many":
             self.labels.append(None)
         self.taken += 1
@@ -91,13 +95,15 @@ class Batch(msgspec.Struct):
     def cut_short(self, kept: int, changed: int, refusal: Refusal) -> None:
         """Only the first items stand, of which so many changed the graph. The rest are refused."""
         self.taken, self.changed = kept, changed
-        self.errors = [error for error in self.errors if error.index < kept]
+        self.errors.keep_below(kept)
         del self.labels[kept:], self.laps[kept:]
         while not self.done:
             self.refuse_next(refusal)
 
-    def result(self, seq: int) -> AddedMany | ChangedMany:
+    def result(self, seq: int, is_compact: bool = False) -> AddedMany | ChangedMany:
+        """In a compact one, `errors` may be no list."""
+        errors = self.errors.listed_if_few() if is_compact else self.errors[:]
         if self.op != "add_many":
-            return ChangedMany(seq, self.changed, self.errors)
+            return ChangedMany(seq, self.changed, errors)
         laps = self.laps + [0] * (len(self.labels) - len(self.laps)) if any(self.laps) else []
-        return AddedMany(seq, self.labels, self.errors, laps)
+        return AddedMany(seq, self.labels, errors, laps)

@@ -185,7 +185,8 @@ class Labeller:
     def skip(self, batch: Batch, until: int, errors: Sequence[ItemError] = ()) -> None:
         """Take the items before `until` as written, with these errors. Arrivals get the labels that they have now."""
         start, batch.taken = batch.taken, until
-        batch.errors += errors
+        for error in errors:
+            batch.errors.note(error.index, error.code, error.message)
         if batch.op == "add_many":
             refused = {error.index for error in errors}
             for at, item in enumerate(between(batch.items, start, until), start):
@@ -259,7 +260,7 @@ class Labeller:
         self, vertex: Vertex, neighbours: Iterable[Vertex], creates: bool, replaces: bool = False
     ) -> int:
         draft = self._draft
-        known, unknown = self._sort_out(vertex, neighbours)
+        known, unknown = self._sort_out(vertex, neighbours, creates)
         if unknown and not creates:
             raise UnknownNeighbour(
                 f"vertex {show(vertex)} names {show(unknown[0])}, which is not in the graph"
@@ -285,7 +286,7 @@ class Labeller:
         return label
 
     def _sort_out(
-        self, vertex: Vertex, neighbours: Iterable[Vertex]
+        self, vertex: Vertex, neighbours: Iterable[Vertex], creates: bool
     ) -> tuple[dict[int, Vertex], list[Vertex]]:
         """The known neighbours by their labels, and the unknown ones, each once."""
         itself = canonical(vertex)
@@ -300,7 +301,7 @@ class Labeller:
                 raise SelfLoop(f"vertex {show(vertex)} cannot be its own neighbour")
             if label := self._draft.label(neighbour):
                 known[label] = neighbour
-            else:
+            elif creates or not unknown:
                 unknown.setdefault(key, neighbour)
         return known, list(unknown.values())
 

@@ -1,6 +1,9 @@
 """What a write returns, from a SumGraph and from a daemon alike."""
 
-from typing import NamedTuple
+from array import array
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -43,9 +46,44 @@ class ItemError(msgspec.Struct, frozen=True):
         return Refusal.from_code(self.code, self.message)
 
 
-def note_error(errors: list[ItemError], index: int, code: str, message: str) -> None:
-    """A batch of nothing but mistakes must not get a reply many times its size."""
-    errors.append(ItemError(index, code, message if len(errors) < _FULL_MESSAGES else "refused"))
+class Errors(Sequence[ItemError]):
+    """Those of a batch. Past the first, each has no message and takes five bytes, however many mistakes there are."""
+
+    def __init__(self) -> None:
+        self._first: list[ItemError] = []
+        self._indexes, self._kinds = array("I"), bytearray()
+        self._codes: dict[str, int] = {}
+
+    def note(self, index: int, code: str, message: str) -> None:
+        if len(self._first) < _FULL_MESSAGES:
+            self._first.append(ItemError(index, code, message))
+        else:
+            self._indexes.append(index)
+            self._kinds.append(self._codes.setdefault(code, len(self._codes)))
+
+    def keep_below(self, index: int) -> None:
+        self._first = [error for error in self._first if error.index < index]
+        kept = bisect_left(self._indexes, index)
+        del self._indexes[kept:], self._kinds[kept:]
+
+    def listed_if_few(self) -> Any:
+        return self if self._indexes else self._first
+
+    def __len__(self) -> int:
+        return len(self._first) + len(self._indexes)
+
+    def __getitem__(self, place: Any) -> Any:
+        chosen = range(len(self))[place]
+        if not isinstance(chosen, range):
+            return self[chosen : chosen + 1][0]
+        rest, codes = (
+            slice(*(max(0, at - _FULL_MESSAGES) for at in (chosen.start, chosen.stop))),
+            list(self._codes),
+        )
+        later = zip(self._indexes[rest], self._kinds[rest], strict=True)
+        return self._first[chosen.start : chosen.stop] + [
+            ItemError(at, codes[kind], "refused") for at, kind in later
+        ]
 
 
 class AddedMany(msgspec.Struct, frozen=True, omit_defaults=True, repr_omit_defaults=True):

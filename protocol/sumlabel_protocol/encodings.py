@@ -23,6 +23,8 @@ class Encoding:
     frame: Callable[[bytes], bytes]
     merge: Callable[[bytes, bytes], bytes]
     """Makes one map of two encoded ones. Neither is empty, and they have fewer than 16 fields together."""
+    array_marks: Callable[[int], tuple[bytes, bytes, bytes]]
+    """What stands before, between and behind so many items of an array."""
     decoder: Callable[[Any], Callable[[Any], Any]]
     """Gives the function that decodes a value of a type, and raises what msgspec raises."""
     _decode: Callable[[bytes], Any]
@@ -65,6 +67,7 @@ JSON = Encoding(
     encode=msgspec.json.encode,
     frame=lambda payload: payload + b"\n",
     merge=lambda first, second: b"%b,%b" % (first[:-1], second[1:]),
+    array_marks=lambda _: (b"[", b",", b"]"),
     decoder=cache(lambda kind: msgspec.json.Decoder(kind).decode),
     _decode=lambda payload: msgspec.json.decode(payload.removeprefix(BYTE_ORDER_MARK)),
 )
@@ -73,6 +76,7 @@ MSGPACK = Encoding(
     encode=msgspec.msgpack.encode,
     frame=lambda payload: len(payload).to_bytes(4) + payload,
     merge=lambda first, second: b"%c%b%b" % (first[0] + second[0] - 0x80, first[1:], second[1:]),
+    array_marks=lambda count: (b"\xdd" + count.to_bytes(4), b"", b""),
     decoder=cache(lambda kind: msgspec.msgpack.Decoder(kind).decode),
     _decode=msgspec.msgpack.decode,
 )

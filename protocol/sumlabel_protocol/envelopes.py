@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from sumlabel import Vertex
+from sumlabel.batch import Parts
 from sumlabel.errors import BadRequest, Refusal
 from sumlabel.ids import IntegerRows, canonical, show
 from sumlabel_protocol._long_messages import SHORT_BYTES, cut_into_fields, decode_long_fields
@@ -41,6 +42,8 @@ class Envelope(msgspec.Struct):
     size: int = 0
     id: Any = None
     reply_to: Any = None
+    pieces: list[bytes] | None = None
+    """A long reply, once it is encoded."""
 
 
 def open_envelope(payload: bytes, encoding: Encoding, default_op: str | None = None) -> Envelope:
@@ -168,8 +171,8 @@ def _vertex_in(fields: dict[str, Any], name: str) -> Vertex:
 
 
 def _convert(fields: dict[str, Any], kind: type[Request]) -> Request:
-    """A batch that was scanned stays flat, where msgspec would make a list of it."""
-    scanned = {name: value for name, value in fields.items() if isinstance(value, IntegerRows)}
+    """A batch that is flat or in parts stays so, where msgspec would make a list of it."""
+    scanned = {name: value for name, value in fields.items() if isinstance(value, IntegerRows | Parts)}
     request = msgspec.convert(fields | dict.fromkeys(scanned, ()), kind, builtin_types=_KEPT_AS_IS)
     return msgspec.structs.replace(request, **scanned)
 

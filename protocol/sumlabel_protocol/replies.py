@@ -4,7 +4,8 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from sumlabel import Change, Refusal, Stats
+from sumlabel import Added, AddedMany, Change, ChangedMany, Refusal, Stats
+from sumlabel.results import Errors
 from sumlabel_protocol.encodings import JSON, MSGPACK, Encoding
 from sumlabel_protocol.envelopes import Envelope
 from sumlabel_protocol.errors import NotWriter, OutOfTurn, Unavailable
@@ -45,6 +46,7 @@ def stats_in(reply: dict[str, Any]) -> Stats:
     return msgspec.convert(reply, ClusterStats if "role" in reply else Stats)
 
 
+LONG_ITEMS, _ITEMS_A_PIECE = 10_000, 4096
 _HEADS = {encoding.name: encoding.encode({"ok": True}) for encoding in (JSON, MSGPACK)}
 _ANSWERS = {
     encoding.name: [
@@ -56,6 +58,40 @@ _ANSWERS = {
 
 def encode_reply(envelope: Envelope, outcome: Outcome) -> bytes:
     return _encode(envelope.encoding, envelope.id, outcome)
+
+
+def is_long(outcome: Outcome) -> bool:
+    return any(map(_is_long_list, _fields_in(outcome).values()))
+
+
+def pieces_of(envelope: Envelope, outcome: Outcome) -> list[bytes]:
+    """A long reply. Each piece takes a millisecond or two, so a thread can make them and hold nobody up."""
+    encoding, fields = envelope.encoding, _fields_in(outcome)
+    lists = {name: fields.pop(name) for name in list(fields) if _is_long_list(fields[name])}
+    start, is_json = _encode(encoding, envelope.id, fields), encoding is JSON
+    pieces = [start[:-1] if is_json else b"%c%b" % (start[0] + len(lists), start[1:])]
+    for name, items in lists.items():
+        head, comma, tail = encoding.array_marks(len(items))
+        pieces.append(comma + encoding.encode(name) + b":" * is_json + head)
+        for at in range(0, len(items), _ITEMS_A_PIECE):
+            part = items[at : at + _ITEMS_A_PIECE]
+            encoded = encoding.encode(part)
+            pieces.append(
+                comma * (at > 0) + (encoded[1:-1] if is_json else encoded[1 if len(part) < 16 else 3 :])
+            )
+        pieces.append(tail)
+    return [*pieces, b"}" * is_json]
+
+
+def _fields_in(outcome: Outcome) -> dict[str, Any]:
+    if isinstance(outcome, AddedMany | ChangedMany | Added):
+        fields = msgspec.structs.asdict(outcome)
+        return {name: value for name, value in fields.items() if value or name not in ("lap", "laps")}
+    return dict(outcome) if isinstance(outcome, dict) else {}
+
+
+def _is_long_list(value: object) -> bool:
+    return isinstance(value, Errors) or (isinstance(value, list) and len(value) > LONG_ITEMS)
 
 
 def framed_replies(envelope: Envelope, outcome: Outcome) -> bytes:

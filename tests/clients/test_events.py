@@ -53,7 +53,12 @@ def test_events_that_were_not_kept_are_worked_out(daemon, snapshot_at):
 
 
 def test_replay_prints_the_history_in_the_users_words(daemon):
-    for words in ["add", "hub"], ["add", "back door", "hub"], ["remove-edge", "hub", "back door"], ["remove", "hub"]:
+    for words in (
+        ["add", "hub"],
+        ["add", "back door", "hub"],
+        ["remove-edge", "hub", "back door"],
+        ["remove", "hub"],
+    ):
         sumlabel("--connect", daemon.url, *words)
     assert sumlabel("replay", daemon.data, "--events").stdout.splitlines() == [
         "1: added hub",

@@ -25,7 +25,16 @@ def run(make_daemon, home, monkeypatch):
     nats = Nats(home / "nats", 1)
 
     def run_machine(strategy, isolates, rule, clock, steps, restarts, seed=0, in_a_cluster=False):
-        flags = ["--strategy", strategy, "--isolates", isolates, "--unknown-neighbours", rule, "--capacity", 11]
+        flags = [
+            "--strategy",
+            strategy,
+            "--isolates",
+            isolates,
+            "--unknown-neighbours",
+            rule,
+            "--capacity",
+            11,
+        ]
         flags += ["--search-limit", 60 if strategy == "auto" else 130, "--segment-bytes", 2000]
         flags += ["--window", WINDOW, "--window-clock", clock] if clock else []
         flags += [*nats.start().flags, "--nats-lease-seconds", 1] if in_a_cluster else []
@@ -46,10 +55,13 @@ def run(make_daemon, home, monkeypatch):
                 mirror.wait_for(stats.seq, PATIENCE)
                 assert in_a_cluster or mirror.stats() == replace(stats, window=None)
                 assert_every_pair(mirror, model.graph)
-                assert {vertex: (label, mirror.lap(vertex)) for vertex, label in mirror.labels()} == model.held
+                assert {
+                    vertex: (label, mirror.lap(vertex)) for vertex, label in mirror.labels()
+                } == model.held
                 while told_seq < stats.seq:
                     follow(told, event := next(events))
-                    assert event.seq == (told_seq := told_seq + 1)
+                    told_seq += 1
+                    assert event.seq == told_seq
                 assert (set(told), edges_of(told.edges)) == (set(model.graph), edges_of(model.graph.edges))
             with graph.mirror() as fresh:
                 assert state_of(fresh) == state_of(mirror)
@@ -74,12 +86,18 @@ def restart(daemon, graph, model):
 
 def test_every_strategy_and_mode(run):
     seen = sum((run(*PLAIN[at], steps=200, restarts=2) for at in (0, 3, 5, 10)), Counter())
-    assert all(seen[case] for case in [*WRITES, "self_loop", "full", "conflict", "relabelling", "switch", "third lap"])
+    assert all(
+        seen[case]
+        for case in [*WRITES, "self_loop", "full", "conflict", "relabelling", "switch", "third lap"]
+    )
 
 
 def test_windows(run):
     seen = sum((run(*chosen, steps=250, restarts=4) for chosen in WINDOWS), Counter())
-    assert all(seen[case] for case in [*WRITES, "expired edge", "expired vertex", "too late", "bad_request", "switch"])
+    assert all(
+        seen[case]
+        for case in [*WRITES, "expired edge", "expired vertex", "too late", "bad_request", "switch"]
+    )
 
 
 def test_failovers(run):
@@ -92,4 +110,6 @@ def test_failovers(run):
 @pytest.mark.parametrize("chosen", PLAIN + WINDOWS, ids=str)
 def test_a_long_run(run, chosen, in_a_cluster):
     seen = run(*chosen, steps=1000, restarts=4, seed=1, in_a_cluster=in_a_cluster)
-    assert bool(seen["switch"]) == (chosen[0] == "auto") and bool(seen["third lap"]) == (chosen[0] != "increment")
+    assert bool(seen["switch"]) == (chosen[0] == "auto") and bool(seen["third lap"]) == (
+        chosen[0] != "increment"
+    )

@@ -4,23 +4,14 @@ import resource
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
-import msgspec
 import pytest
 
 from support.daemons import wait_until
+from support.giants import GIANTS, exchange, filled
 from support.sockets import MIB, ask, long_ids, metric
 from support.wire import Wire
 
 pytestmark = pytest.mark.long
-
-# For each: the request, the field that is filled, the msgpack item that fills it, and the most MiB allowed.
-MESSAGES = {
-    "nested maps in an ignored field": ({"op": "stats"}, "other", b"\x81\xa0" * 20 + b"\x80", 150),
-    "nested lists in place of pairs": ({"op": "adjacent_many"}, "pairs", b"\x91" * 20 + b"\x90", 600),
-    "2 million pairs": ({"op": "adjacent_many"}, "pairs", b"\x92\xa2ab\xa2cd", 600),
-    "5.6 million neighbours": ({"op": "add", "vertex": 1}, "neighbours", b"\xa2ab", 600),
-    "2 million refused arrivals": ({"op": "add_many"}, "arrivals", b"\x92\xa2ab\x91\xa2cd", 1300),
-}
 
 
 @pytest.fixture
@@ -36,37 +27,18 @@ def assert_peak(daemon, load, most):
     assert peak <= most
 
 
-def filled(request, field, item, size=16 * MIB):
-    count = (size - 100) // len(item)
-    count = min(count, 2_000_000) if field in ("arrivals", "pairs") else count
-    payload = msgspec.msgpack.encode(
-        request | {field: msgspec.Raw(b"\xdd" + count.to_bytes(4) + item * count)}
-    )
-    return len(payload).to_bytes(4) + payload
-
-
-def exchange(daemon, message):
-    """Read the reply without decoding it. A daemon that has no room may hang up instead."""
-    with Wire(daemon.url, "msgpack") as wire, suppress(ConnectionError):
-        wire.socket.settimeout(None)
-        wire.send(message)
-        with wire.socket.makefile("rb") as replies:
-            replies.read(int.from_bytes(replies.read(4)))
-
-
-@pytest.mark.parametrize("load", MESSAGES)
+@pytest.mark.parametrize("load", GIANTS)
 def test_one_message_of_16_mib(daemon, load):
-    *message, most = MESSAGES[load]
-    exchange(daemon, filled(*message))
-    assert_peak(daemon, load, most)
+    exchange(daemon, filled(*GIANTS[load]))
+    assert_peak(daemon, load, 300)
 
 
 @pytest.mark.timeout(900)
 def test_sixteen_of_the_worst_at_once(daemon):
-    message = filled(*MESSAGES["2 million refused arrivals"][:-1])
+    message = filled(*GIANTS["2 million refused arrivals"])
     with ThreadPoolExecutor(16) as pool:
         list(pool.map(exchange, [daemon] * 16, [message] * 16))
-    assert_peak(daemon, "16 clients, each with 2 million refused arrivals", 2048)
+    assert_peak(daemon, "16 clients, each with 2 million refused arrivals", 768)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import gzip
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -19,7 +20,9 @@ def log_bytes(daemon):
 
 
 @pytest.mark.parametrize(("days", "edges", "vertices"), [(30, 360, 296), (7, 87, 109)])
-def test_college_messages_at_every_thousandth_row_and_across_kills(make_daemon, test_data, days, edges, vertices):
+def test_college_messages_at_every_thousandth_row_and_across_kills(
+    make_daemon, test_data, days, edges, vertices
+):
     lines = gzip.decompress((test_data / "data/graphs/CollegeMsg.txt.gz").read_bytes()).splitlines()
     rows, window, last = [tuple(map(int, line.split())) for line in lines[1:]], days * DAY, {}
     daemon = make_daemon("--window", f"{days}d", *STREAM)
@@ -36,7 +39,8 @@ def test_college_messages_at_every_thousandth_row_and_across_kills(make_daemon, 
             last |= {frozenset(row[:2]): row[2] for row in part}
             mirror.wait_for(written.seq)
             least, most = (
-                {edge for edge, when in last.items() if when >= part[-1][2] - span} for span in (window, 1.01 * window)
+                {edge for edge, when in last.items() if when >= part[-1][2] - span}
+                for span in (window, 1.01 * window)
             )
             assert least <= edges_of(mirror.edges()) <= most
             assert set().union(*least) <= set(mirror) <= set().union(*most)
@@ -47,7 +51,10 @@ def test_college_messages_at_every_thousandth_row_and_across_kills(make_daemon, 
 def test_the_wall_clock_expires_with_no_write_and_while_the_daemon_is_down(make_daemon):
     daemon = make_daemon("--window", "1h", "--metrics", 0)
     soon = time.time() - 3600
-    assert ask(daemon.url, "add_edges", edges=[["a", "b"], ["c", "d"]], times=[soon + 5, soon + 1800])["changed"] == 2
+    assert (
+        ask(daemon.url, "add_edges", edges=[["a", "b"], ["c", "d"]], times=[soon + 5, soon + 1800])["changed"]
+        == 2
+    )
     daemon.restart("--window", "1m")
     assert ask(daemon.url, "stats")["vertices"] == 0
     daemon.restart("--window", "1s")
@@ -96,7 +103,9 @@ def test_without_a_window_times_are_ignored_and_a_later_window_starts_afresh(mak
     assert ask(daemon.url, "add_edges", edges=[[2, 3]], times="none" * 3000, time=1)["changed"] == 1
     assert "window" not in ask(daemon.url, "stats")
     daemon.restart("--window", 100, *STREAM)
-    assert_refused(ask(daemon.url, "add_edge", u=1, v=2, time={"of": "day" * 3000}), "bad_request", "Unix seconds")
+    assert_refused(
+        ask(daemon.url, "add_edge", u=1, v=2, time={"of": "day" * 3000}), "bad_request", "Unix seconds"
+    )
     ask(daemon.url, "add_edge", u=1, v=2, time=START)
     ask(daemon.url, "add_edge", u=1, v=2, time=START + 100)
     assert ask(daemon.url, "stats")["edges"] == 2
@@ -115,7 +124,12 @@ def test_a_bad_setting_is_named(home, flags, complaint):
 
 def test_a_copy_keeps_the_times(make_daemon):
     source, target = (make_daemon("--window", "30d", *STREAM) for _ in range(2))
-    ask(source.url, "add_edges", edges=[[1, 2], [2, 3], [4, 5]], times=[START + day * DAY for day in (0, 10, 20)])
+    ask(
+        source.url,
+        "add_edges",
+        edges=[[1, 2], [2, 3], [4, 5]],
+        times=[START + day * DAY for day in (0, 10, 20)],
+    )
     ask(source.url, "add", vertex=1, neighbours=[], time=START + 15 * DAY)
     done = source.cli("replay", source.data, "--to", target.url, "--json")
     assert json.loads(done.stdout)["refused"] == 0
@@ -123,3 +137,18 @@ def test_a_copy_keeps_the_times(make_daemon):
         ask(target.url, "add", vertex="clock", neighbours=[], time=START + day * DAY)
         stats = ask(target.url, "stats")
         assert (stats["vertices"] - 1, stats["edges"]) == (vertices, edges)
+
+
+def test_a_copy_that_follows_hears_of_renewals(make_daemon):
+    source, target = (make_daemon("--window", "30d", *STREAM, "--segment-bytes", 100) for _ in range(2))
+    ask(source.url, "add_edges", edges=[[1, 2], [2, 3], [7, 8]], time=START)
+    with ThreadPoolExecutor() as pool:
+        copying = pool.submit(source.cli, "replay", source.data, "--follow", "--until", 3, "--to", target.url)
+        wait_until(lambda: ask(target.url, "stats")["edges"] == 3)
+        assert ask(source.url, "add_edge", u=1, v=2, time=START + 20 * DAY)["duplicate"]
+        ask(source.url, "remove_edge", u=7, v=8)
+        ask(source.url, "add_edge", u=4, v=5, time=START + 10 * DAY)
+        assert copying.result().returncode == 0
+    for day, edges in (29, 3), (31, 2), (41, 1), (51, 0):
+        ask(target.url, "add", vertex="clock", neighbours=[], time=START + day * DAY)
+        assert ask(target.url, "stats")["edges"] == edges

@@ -76,6 +76,6 @@ def test_the_kernel_takes_rows_as_it_takes_lists():
     for change in labeller.changes:
         labelling.apply(change)
     result = expected.add_many(stream)
-    assert (batch.labels, batch.errors) == (result.labels, result.errors)
+    assert (batch.labels, batch.errors[:]) == (result.labels, result.errors)
     asked = [[u, v] for u in (0, 1, 299, 900, 2**64 - 1) for v in (*range(40), 2**30)]
     assert labelling.adjacent_many(scan(asked, False)[3:]) == expected.adjacent_many(asked[3:])

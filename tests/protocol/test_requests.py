@@ -157,5 +157,5 @@ def test_what_no_request_can_use_is_not_built(field):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert isinstance(content, Refusal) == (field not in ("other", "reply_to"))
+    assert isinstance(content, Refusal) == (field not in ("other", "reply_to", "neighbours"))
     assert peak < 5 * len(payload)

@@ -1,5 +1,6 @@
 """The way of a socket's bytes through framing, decoding, the labeller and the reply, with no socket and no disk."""
 
+import asyncio
 import json
 from collections.abc import Coroutine
 from types import SimpleNamespace
@@ -116,6 +117,8 @@ def _outcome(graph, request):
                 )
                 if not isinstance(outcome, Coroutine):
                     return outcome
+                if isinstance(request, requests.AdjacentMany) and not request.min_seq:
+                    return asyncio.run(outcome)
                 outcome.close()
     except Refusal as refusal:
         return with_its_field(request, refusal)

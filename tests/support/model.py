@@ -67,7 +67,12 @@ class Model:
             return None if set(item) <= set(self.graph) else "unknown_vertex"
         if not creates and not set(others) <= set(self.graph):
             return "unknown_neighbour"
-        if not creates and op == "add" and vertex in self.graph and not set(others) <= set(self.graph[vertex]):
+        if (
+            not creates
+            and op == "add"
+            and vertex in self.graph
+            and not set(others) <= set(self.graph[vertex])
+        ):
             return "conflict"
         return None
 
@@ -94,7 +99,9 @@ class Model:
             time = self.now if time is None else time
             self.now = max(self.now or time, time) if self.clock == "stream" else self.now
             named = [graph.nodes[each] for each in [vertex, *others] if each in graph]
-            for each in named + [graph.edges[vertex, other] for other in others if graph.has_edge(vertex, other)]:
+            for each in named + [
+                graph.edges[vertex, other] for other in others if graph.has_edge(vertex, other)
+            ]:
                 each["time"] = max(each.get("time", 0), time)
         return before != (set(graph), edges_of(graph.edges))
 

@@ -8,7 +8,8 @@ import click
 
 from sumlabel import Change, Labelling
 from sumlabel.difference import event_of
-from sumlabel_client._relay import writes_of
+from sumlabel_client._publish import Item
+from sumlabel_client._relay import timed_writes_of, writes_of
 from sumlabel_client.cli.connecting import connection_options
 from sumlabel_client.cli.exits import REFUSED
 from sumlabel_client.cli.output import (
@@ -24,7 +25,7 @@ from sumlabel_client.cli.output import (
 from sumlabel_client.cli.sending import send
 from sumlabel_host.log import verify as verifying
 from sumlabel_host.log.copy import back_up
-from sumlabel_host.log.history import tail
+from sumlabel_host.log.history import tail, tail_groups
 from sumlabel_host.log.replay import earliest, replay_existing
 from sumlabel_protocol.replies import fields_of
 
@@ -73,13 +74,24 @@ def replay(
         print_labelling(as_json, labelling, seq=labelling.seq)
         for change in later:
             print_change(as_json, change)
+    elif state.has_times:
+        groups = tail_groups(folder, state, until) if follow else iter(())
+        total = len(labelling) + labelling.stats().edges
+        _feed(
+            labelling,
+            timed_writes_of(labelling, state.ledger.times, groups),
+            None if follow else total,
+            address,
+            as_json,
+        )
     else:
-        _feed(labelling, later if follow else None, address, as_json)
+        _feed(labelling, writes_of(labelling, later), None if follow else len(labelling), address, as_json)
 
 
-def _feed(labelling: Labelling, later: Iterator[Change] | None, address: str, as_json: bool) -> None:
-    total = len(labelling) if later is None else None
-    tally = send(writes_of(labelling, later or iter(())), total, "write", copy_to=address)
+def _feed(
+    labelling: Labelling, writes: Iterator[Item], total: int | None, address: str, as_json: bool
+) -> None:
+    tally = send(writes, total, "write", copy_to=address)
     text = f"sent the graph as of seq {labelling.seq} in {counted(tally.answered, 'write')}, {tally.refused:,} refused"
     report(as_json, {"seq": labelling.seq, "sent": tally.answered, "refused": tally.refused}, text)
     sys.exit(REFUSED if tally.refused else 0)

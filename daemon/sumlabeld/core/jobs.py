@@ -40,7 +40,7 @@ class Job:
         del self.outcomes[self.stored :]
         if self.batch is not None and self.stored_items[0] and not self.outcomes:
             self.batch.cut_short(*self.stored_items, refusal)
-            self.outcomes.append(self.batch.result(seq))
+            self.outcomes.append(self.batch.result(seq, is_compact=True))
         self.finish(self.outcomes + [refusal] * (len(self.writes) - len(self.outcomes)))
 
 
@@ -66,12 +66,14 @@ class Steps:
                 job.batch = job.batch or write.batch()
                 if job.batch is None:
                     outcome: Outcome | None = self._write_one(write, plain_only)
-                elif not self._write_some(write, job.batch, plain_only):
+                elif (plain_only and job.batch.is_in_parts) or not self._write_some(
+                    write, job.batch, plain_only
+                ):
                     return None
                 elif not job.batch.done:
                     return False
                 else:
-                    outcome = job.batch.result(labeller.seq)
+                    outcome = job.batch.result(labeller.seq, is_compact=True)
             except Refusal as refusal:
                 outcomes.append(refusal.with_traceback(None))
             else:

@@ -8,14 +8,15 @@ from typing import Any, TypeAlias
 
 from msgspec.structs import asdict
 
-from sumlabel import BadRequest, ItemError, Refusal, Vertex
-from sumlabel.ids import canonical, show
-from sumlabel.results import note_error
+from sumlabel import BadRequest, Labelling, Refusal, Vertex
+from sumlabel.batch import Parts, part_at
+from sumlabel.ids import IntegerRows, canonical, show
+from sumlabel.results import Errors
 from sumlabel.serving import index_in_steps, is_indexed, neighbours_in_steps
 from sumlabel_protocol import requests
 from sumlabel_protocol.errors import Unavailable
 from sumlabel_protocol.log.records import encode_group
-from sumlabel_protocol.replies import Outcome, Page, fields_of
+from sumlabel_protocol.replies import LONG_ITEMS, Outcome, Page, fields_of
 from sumlabeld.core.state import State
 
 Later: TypeAlias = Coroutine[Any, Any, Outcome]
@@ -43,8 +44,8 @@ def answer(state: State, query: requests.Query) -> Outcome | Later:
             return {"degree": labelling.degree(query.vertex)}
         case requests.Degree():
             return _once_indexed(state, query, query.vertex)
-        case requests.AdjacentMany() if len(query.pairs) <= _PAIRS_A_STEP:
-            return _with_errors(query.pairs, labelling.adjacent_many(query.pairs))
+        case requests.AdjacentMany() if len(query.pairs) <= LONG_ITEMS and not isinstance(query.pairs, Parts):
+            return _adjacent_many(labelling, query.pairs)
         case requests.AdjacentMany():
             return _adjacent_very_many(state, query.pairs)
         case requests.AdjacentLabels():
@@ -136,25 +137,25 @@ async def _many_neighbours(state: State, vertices: tuple[Vertex, ...]) -> Outcom
 
 
 async def _adjacent_very_many(state: State, pairs: Sequence[Any]) -> Outcome:
-    answers = []
     async with state.steady:
-        for start in range(0, len(pairs), _PAIRS_A_STEP):
-            answers += state.labelling.adjacent_many(pairs[start : start + _PAIRS_A_STEP])
-            await asyncio.sleep(0)
-    return await asyncio.to_thread(_with_errors, pairs, answers)
+        return await asyncio.to_thread(_adjacent_many, state.labelling, pairs)
 
 
-def _with_errors(pairs: Sequence[Any], answers: list[bool | None]) -> Outcome:
+def _adjacent_many(labelling: Labelling, pairs: Sequence[Any]) -> Outcome:
     """An unknown vertex is only a null. An item that is no pair of ids is a mistake, and is named."""
-    errors: list[ItemError] = []
-    for index, found in enumerate(answers if None in answers else ()):
-        if found is None and (message := _fault_of(pairs[index])):
-            note_error(errors, index, BadRequest.code, message)
-    return {"adjacent": answers, "errors": errors} if errors else {"adjacent": answers}
+    answers, errors = list[bool | None](), Errors()
+    while (start := len(answers)) < len(pairs):
+        first, part = part_at(pairs, start)
+        part = part if len(part) <= _PAIRS_A_STEP else part[start - first : start - first + _PAIRS_A_STEP]
+        answers += (found := labelling.adjacent_many(part))
+        for at, each in enumerate(found if None in found and not isinstance(part, IntegerRows) else ()):
+            if each is None and (message := _fault_of(part[at])):
+                errors.note(start + at, BadRequest.code, message)
+    return {"adjacent": answers, "errors": errors.listed_if_few()} if errors else {"adjacent": answers}
 
 
 def _fault_of(pair: object) -> str | None:
-    if not isinstance(pair, list) or len(pair) != 2:
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
         return f"a pair is a list of two vertices, not {show(pair)}"
     try:
         canonical(pair[0])

@@ -10,7 +10,7 @@ from sumlabel import Refusal
 from sumlabel_protocol import requests
 from sumlabel_protocol.envelopes import Envelope, with_its_field
 from sumlabel_protocol.errors import Unauthorized, Unavailable
-from sumlabel_protocol.replies import Outcome, fields_of
+from sumlabel_protocol.replies import LONG_ITEMS, Outcome, fields_of, is_long, pieces_of
 from sumlabeld.core.jobs import Job
 from sumlabeld.core.queries import Later, answer, answer_run
 from sumlabeld.core.service import Service
@@ -53,6 +53,7 @@ class Session(Generic[E]):
         self._lane = Lane()
         self._next: E | None = None
         self._writes = 0
+        self._late_reply: asyncio.Task[None] | None = None
         self._is_busy = self._is_scheduled = False
         self.held_bytes = 0
         """The size of the requests that were taken from the peer and are not yet answered."""
@@ -174,11 +175,28 @@ class Session(Generic[E]):
             outcome = await work
         except Refusal as refusal:
             outcome = refusal
+        await _encode_if_long(envelope, outcome)
         self._reply(envelope, outcome)
         self._is_busy = False
         self.advance()
 
     def _written(self, envelope: E, outcomes: list[Outcome]) -> None:
+        if self._late_reply is not None or (envelope.size > LONG_ITEMS and is_long(outcomes[0])):
+            self._late_reply = self._service.spawn(self._reply_behind(self._late_reply, envelope, outcomes))
+        else:
+            self._reply_to_writes(envelope, outcomes)
+
+    async def _reply_behind(
+        self, earlier: asyncio.Task[None] | None, envelope: E, outcomes: list[Outcome]
+    ) -> None:
+        if earlier is not None:
+            await earlier
+        await _encode_if_long(envelope, outcomes[0])
+        if self._late_reply is asyncio.current_task():
+            self._late_reply = None
+        self._reply_to_writes(envelope, outcomes)
+
+    def _reply_to_writes(self, envelope: E, outcomes: list[Outcome]) -> None:
         self._writes -= len(outcomes)
         self._reply(envelope, outcomes if isinstance(envelope.content, list) else outcomes[0])
         if self.is_idle:
@@ -212,6 +230,11 @@ class Session(Generic[E]):
         if not self._is_scheduled:
             self._is_scheduled = True
             asyncio.get_running_loop().call_soon(self.advance)
+
+
+async def _encode_if_long(envelope: Envelope, outcome: Outcome) -> None:
+    if is_long(outcome):
+        envelope.pieces = await asyncio.to_thread(pieces_of, envelope, outcome)
 
 
 async def _after_a_pause(refusal: Refusal) -> Outcome:

@@ -8,8 +8,11 @@ import structlog
 from sumlabel.image import Image
 from sumlabel_protocol.errors import Unavailable
 from sumlabeld.core.state import State
+from sumlabeld.heap import trim_heap
 
 log = structlog.get_logger()
+
+_REST_SECONDS = 1
 
 
 class Snapshots:
@@ -20,15 +23,23 @@ class Snapshots:
         self._one_at_a_time = asyncio.Lock()
 
     async def take_when_due(self) -> None:
-        state, store = self._state, self._state.store
+        state, policy = self._state, self._state.store.policy
         while True:
             seq = state.labelling.seq
-            if store.standing().is_writer and store.policy.is_due(state.labelling.stats()):
-                try:
-                    await self.take()
-                except Unavailable as refusal:
-                    log.warning("could not write a snapshot", reason=str(refusal))
-            await state.wait_for(seq + 1)
+            await self.take_if(policy.is_due(state.labelling.stats()))
+            try:
+                async with asyncio.timeout(_REST_SECONDS if policy.is_due_at_rest else None):
+                    await state.wait_for(seq + 1)
+            except TimeoutError:
+                await self.take_if(policy.is_due_at_rest)
+
+    async def take_if(self, is_due: bool) -> None:
+        if is_due and self._state.store.standing().is_writer:
+            try:
+                await self.take()
+            except Unavailable as refusal:
+                log.warning("could not write a snapshot", reason=str(refusal))
+            await asyncio.to_thread(trim_heap)
 
     async def take(self) -> dict[str, int]:
         async with self._one_at_a_time:

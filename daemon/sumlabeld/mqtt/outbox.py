@@ -46,13 +46,13 @@ class Outbox:
 
     def reply(self, delivery: Delivery, outcome: Outcome) -> None:
         topic, correlation = delivery.reply_to, delivery.message.correlation
-        payload, room = encode_reply(delivery, outcome), self._room(topic, correlation)
-        if len(payload) <= room:
-            payloads = [payload]
+        pieces, room = delivery.pieces or [encode_reply(delivery, outcome)], self._room(topic, correlation)
+        if (size := sum(map(len, pieces))) <= room:
+            payloads = [b"".join(pieces)]
         elif topic.endswith(IN_PARTS):
-            payloads = list(cut_reply(payload, delivery.id, delivery.encoding, room))
+            payloads = list(cut_reply(b"".join(pieces), delivery.id, delivery.encoding, room))
         else:
-            short = encode_reply(delivery, _in_short(delivery, outcome, len(payload), room))
+            short = encode_reply(delivery, _in_short(delivery, outcome, size, room))
             payloads = [short] if len(short) <= room else []
         for payload in payloads:
             self._send(topic, payload, self._qos_for(self.topics.reply_prefix), correlation)

@@ -132,7 +132,16 @@ class Connection(asyncio.Protocol):
     def reply(self, envelope: Envelope, outcome: Outcome) -> None:
         if self._limits.admission.admitted:
             self._limits.admission.release(envelope)
-        if not self._is_closed:
+        if self._is_closed:
+            return
+        if pieces := envelope.pieces:
+            is_json = envelope.encoding is JSON
+            pieces[:] = reversed(
+                [*pieces, b"\n"] if is_json else [sum(map(len, pieces)).to_bytes(4), *pieces]
+            )
+            while pieces:  # Each is freed as it is cut into slices.
+                self._outgoing.add(pieces.pop())
+        else:
             self._outgoing.add(framed_replies(envelope, outcome))
 
     def subscribe(self, pushes: AsyncIterator[list[Any]]) -> None:

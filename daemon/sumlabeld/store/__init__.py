@@ -11,7 +11,7 @@ from sumlabel.settings import Settings
 from sumlabel_protocol.log.ledger import Ledger
 from sumlabel_protocol.replies import Page
 
-# A bulk load logs about ten bytes for each vertex or isolate, and replays as fast as a snapshot would load.
+# A bulk load logs about ten bytes for each vertex or isolate, and is not to be interrupted for snapshots.
 _BYTES_AN_ITEM = 16
 
 Advance: TypeAlias = Callable[[list[Change], list[bytes], bytes], Awaitable[None]]
@@ -25,10 +25,17 @@ class SnapshotPolicy:
     logged: int = 0
     """The bytes of log since the last snapshot."""
     snapshot_size: int = 0
+    at_stop: bool = False
+    """Whether to take one before stopping. That would keep a cluster waiting for its next writer."""
 
     def is_due(self, stats: Stats) -> bool:
         graph_bytes = _BYTES_AN_ITEM * (stats.vertices + stats.isolates)
         return self.logged >= max(self.least_bytes, graph_bytes, 2 * self.snapshot_size)
+
+    @property
+    def is_due_at_rest(self) -> bool:
+        """While nothing is written a snapshot holds nobody up, and it loads sooner than its log replays."""
+        return self.logged >= max(self.least_bytes, self.snapshot_size)
 
 
 class Standing(NamedTuple):

@@ -42,7 +42,7 @@ class LocalStore:
                 cut(disk, damage.path, 0)
         self._snapshot = found.snapshot
         self._trouble: str | None = None
-        self.policy = SnapshotPolicy(config.snapshot_bytes, found.replayed_bytes)
+        self.policy = SnapshotPolicy(config.snapshot_bytes, found.replayed_bytes, at_stop=True)
         self.policy.snapshot_size = found.snapshot.path.stat().st_size if found.snapshot else 0
         self._appender = Appender(disk, found, self.settings, config.segment_bytes)
         # A full disk has no room for the next snapshot, so a new retention must not wait for one.

@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 
 from sumlabel import Change
 from sumlabel_host.errors import DamagedLog
 from sumlabel_host.log import folder as files
+from sumlabel_host.log.replay import Replay
 from sumlabel_protocol.errors import HistoryGone
 from sumlabel_protocol.log.frames import BrokenFrame
+from sumlabel_protocol.log.ledger import Notes
 from sumlabel_protocol.log.records import decode_record, epoch_of, split_group
 
 _POLL_SECONDS = 0.1
@@ -42,6 +44,28 @@ def tail(folder: Path, after: int, epoch: int, until: int | None, waits: bool = 
         if not records:
             if not waits:
                 return
+            time.sleep(_POLL_SECONDS)
+
+
+def tail_groups(
+    folder: Path, state: Replay, until: int | None
+) -> Iterator[tuple[list[Change], Notes | None]]:
+    """`tail` with the notes, for a caller who applies the changes to the state's labelling."""
+    labelling, place = state.labelling, (state.last_segment.seq if state.last_segment else 0, state.end)
+    while until is None or labelling.seq < until:
+        read_history(folder, labelling.seq, labelling.epoch, 1)  # It is still this log, and kept.
+        segments, start = files.from_seq(files.list_files(folder, files.SEGMENT), place[0]), place
+        for entry in segments[: -1 if files.is_cut_short(segments[-1]) else None]:
+            with suppress(files.FileGone), files.open_segment(entry, sync=True) as segment:
+                if entry.seq > labelling.seq:
+                    break
+                for head, changes, notes in segment.changes(labelling.seq, entry is segments[-1]):
+                    if (entry.seq, head.end) > place:
+                        place = entry.seq, head.end
+                        yield changes[: None if until is None else until - labelling.seq], notes
+                    if labelling.seq == until:
+                        return
+        if place == start:
             time.sleep(_POLL_SECONDS)
 
 

@@ -35,6 +35,11 @@ class Replay:
     torn: tuple[Path, int] | None = None
     """The file and the offset of a last write that was not completed."""
 
+    @property
+    def has_times(self) -> bool:
+        """Whether a window kept them up to here, or up to the group in which `until` lies."""
+        return 0 < self.ledger.times.settled.seq in (self.labelling.seq, self.sound_seq)
+
 
 def replay(folder: Path, until: int | None = None, *, oldest: bool = False, sync: bool = False) -> Replay:
     """Apply the changes up to `until` to the newest sound snapshot, or with `oldest` to the earliest start.

@@ -3,7 +3,10 @@
 import msgspec
 from msgspec.structs import replace
 
-from sumlabel.window._stamps import Stamps
+from sumlabel.change import Vertex
+from sumlabel.labelling import Labelling
+from sumlabel.window._dating import stamp_of, stamped_in
+from sumlabel.window._stamps import UNDATED, Stamps
 
 
 class Reckoning(msgspec.Struct, frozen=True, array_like=True):
@@ -22,6 +25,11 @@ class TimeNotes(msgspec.Struct, array_like=True, omit_defaults=True):
     stamps: list[bytes]
     is_whole: bool = False
     """Whether these stamps take the place of all others."""
+
+    def named_in(self, labelling: Labelling) -> list[tuple[Vertex, Vertex]]:
+        """The ends of each edge, and each vertex twice, that these notes stamp and that is still there."""
+        pairs = dict.fromkeys(pair for part in self.stamps for pair in stamped_in(labelling, part))
+        return [(u, v) for u, v in pairs if u == v or labelling.adjacent(u, v)]
 
 
 class Times:
@@ -55,6 +63,11 @@ class Times:
 
     def whole(self) -> TimeNotes | None:
         return TimeNotes(self.settled, self.stamps.whole(), True) if self.settled.seq else None
+
+    def time_of(self, labelling: Labelling, u: Vertex, v: Vertex) -> float | None:
+        """That of an edge, or of a vertex given twice: the end of its bucket, but no later than any write's."""
+        stamp, latest = stamp_of(labelling, self.stamps, u, v), self.settled.latest
+        return min(stamp - 1, latest) if latest is not None and 0 < stamp < UNDATED else None
 
     def forget_unless_at(self, seq: int) -> None:
         """Times that a change has left behind are of no use."""

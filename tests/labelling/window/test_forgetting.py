@@ -40,7 +40,9 @@ def test_random_writes_and_a_clock_that_jumps(strategy, clock, wall):
             model.check(graph)
         graph.check()
         seen += model.seen
-    assert all(seen[case] for case in [*WRITES, "expired edge", "expired vertex", "too late", "bad_request"]), seen
+    assert all(
+        seen[case] for case in [*WRITES, "expired edge", "expired vertex", "too late", "bad_request"]
+    ), seen
 
 
 def test_every_kind_of_query_expires_first(wall):
@@ -95,7 +97,10 @@ def test_what_came_before_any_time_is_as_old_as_the_first():
 def test_a_bad_time_changes_nothing(wall, bad, expected):
     graph = SumGraph(window="30d", window_clock="stream")
     graph.add_edge("a", "b", time=START)
-    for write in (lambda: graph.add_edge("a", "c", time=bad), lambda: graph.add_edges([("a", "c")], time=bad)):
+    for write in (
+        lambda: graph.add_edge("a", "c", time=bad),
+        lambda: graph.add_edges([("a", "c")], time=bad),
+    ):
         with pytest.raises(BadRequest, match=expected):
             write()
     [error] = graph.add_edges([("a", "c"), ("a", "d")], times=[bad, START]).errors
