@@ -34,6 +34,7 @@ def run() -> None:
     for size in (100, 2000, 8000):
         loads[f"{size:,} vertices come and go"] = partial(churning, stream[:size])
     loads["5,000 vertices change their neighbours"] = partial(moving, stream[:5000])
+    loads["attachment-10k, and then all its vertices go"] = partial(leaving, stream)
     rounds = [[measure(load) for load in loads.values()] for _ in range(3)]
     found = [[*map(statistics.median, zip(*each, strict=True))] for each in zip(*rounds, strict=True)]
     print_table(
@@ -74,6 +75,11 @@ def moving(stream: Stream) -> Iterator[Write]:
     while True:
         vertex, *others = (vertex for vertex, _ in chooser.sample(stream, 4))
         yield "set_neighbours", vertex, others
+
+
+def leaving(stream: Stream) -> Iterator[Write]:
+    yield from arrivals(stream)
+    yield from (("remove", vertex) for vertex, _ in stream)
 
 
 def measure(load: Callable[[], Iterable[Write]]) -> tuple[int, float, float]:

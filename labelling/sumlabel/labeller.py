@@ -348,10 +348,7 @@ class Labeller:
 
     def _charge(self, work: int) -> bool:
         """Count an edit against the search's budget, if that still runs, and say whether it is now spent."""
-        if self._strategy != "auto" or self._draft.continuation is not None:
-            return False
-        self._draft.charge(_EDIT_WORK + work)
-        return self._arrivals.is_budget_spent()
+        return self._strategy == "auto" and self.is_searching and self._arrivals.charge(_EDIT_WORK + work)
 
     def _lighter_end(self, u: Vertex, v: Vertex) -> tuple[Vertex, Sequence[int], int]:
         """The endpoint with fewer neighbours, their labels, and the other endpoint's label. No hub is gone through."""

@@ -71,6 +71,13 @@ cdef class Arrivals:
             )
         return 0
 
+    def charge(self, uint64_t work):
+        """Count an edit against the budget, and say whether that is now spent. Then no more edits pay for the tables."""
+        self.draft.charge(work)
+        if self.is_budget_spent():
+            self.draft.search = None
+        return self.is_budget_spent()
+
     cpdef bint is_budget_spent(self) except -1:
         labels = <object> self.draft.searched_count
         return labels * (labels + self.draft.edges) + self.draft.edit_work > self.settings.search_work
