@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measuring import print_table, seconds
+from benchmarks.measuring import print_table, resident_bytes, seconds
 from benchmarks.workloads import Stream
 from sumlabel import SumGraph
 from support.streams import read_labels, read_stream
@@ -17,20 +17,22 @@ def run() -> None:
         print("Left out: SUMLABEL_TEST_DATA does not name a folder with the streams and `first_fit`.")
         return
     rows = (_compare(Path(folder), name) for name in ("ego-facebook", "attachment-10k"))
-    print_table(["stream", "`first_fit`, s", "sumlabel, s", "times as fast"], rows)
+    print_table(["stream", "`first_fit`, s", "sumlabel, s", "times as fast", "MB"], rows)
 
 
 def _compare(folder: Path, name: str) -> list[object]:
     stream, expected = read_stream(folder, name), read_labels(folder, name)
-    theirs, ours = [], []
-    for _ in range(3):
+    theirs, ours, grown = [], [], []
+    for _ in range(5):
         command = [folder / "tools" / "first_fit", folder / "vectors" / f"{name}.jsonl.gz"]
         theirs.append(float(subprocess.run(command, capture_output=True, check=True).stderr.split()[-2]))
         graph = SumGraph()
+        before = resident_bytes()
         ours.append(seconds(graph.add_many, stream))
+        grown.append(resident_bytes() - before)
         assert [label for _, label in graph.labels()] == expected
     baseline, search = statistics.median(theirs), statistics.median(ours)
-    return [name, baseline, search, baseline / search]
+    return [name, baseline, search, baseline / search, max(grown) / 1e6]
 
 
 def shapes() -> None:

@@ -6,20 +6,26 @@ from sumlabel._kernel.numbers cimport Numbers
 
 cdef enum:
     WATCHES = 256
+    WATCH_BYTES = 3  # All of a candidate within the default limit. Beyond it, each that ends so is tried.
+
+cdef struct Word:
+    uint64_t bits  # Which of 64 candidates are left
+    size_t place
 
 cdef struct Watched:
     # A piece of the list of candidates that one vertex blocks, each with the tag of another blocker.
     Watched* earlier
     uint16_t others[WATCHES]
-    uint32_t candidates[WATCHES]
+    uint8_t candidates[WATCHES][WATCH_BYTES]
 
 
 @cython.final
 cdef class Search:
     cdef bint unique
     cdef uint32_t limit  # Candidates are below it.
+    cdef uint32_t horizon  # A multiple of GROUP, or the limit
     cdef Numbers vertices, isolates, neighbours
-    cdef size_t lowest_open_word, issued_count, watch_count, largest_sum
+    cdef size_t lowest_open_group, issued_count, watch_count, largest_sum
 
     cdef char* arena
     cdef size_t arena_size
@@ -27,6 +33,7 @@ cdef class Search:
     cdef uint64_t* is_vertex
     cdef uint64_t* is_neighbour
     cdef uint64_t* is_settled
+    cdef uint64_t* is_word_settled
     cdef uint64_t* is_isolate
     cdef uint64_t* is_barred
     cdef uint64_t* is_doubtful
@@ -41,11 +48,15 @@ cdef class Search:
     cdef int64_t choose(self, const uint64_t* neighbour_labels, size_t count) except -1
     cdef void mark_neighbours(self, bint value) noexcept nogil
     cdef uint32_t least_open(self) noexcept nogil
+    cdef size_t gather_open(self, Word* words, size_t* next_group) noexcept nogil
+    cdef void advance_horizon(self) noexcept nogil
     cdef uint32_t least_watched(self, uint32_t best) noexcept nogil
     cdef bint is_valid(self, uint32_t candidate) noexcept nogil
     cdef bint is_pair_sum(self, uint32_t total) noexcept nogil
-    cdef int block_all(self, Numbers* numbers, uint32_t fixed, bint fixed_is_vertex) except -1 nogil
+    cdef void block_all(self, uint32_t fixed, bint fixed_is_vertex, uint32_t lowest) noexcept nogil
+    cdef void prefetch_watch(self, uint16_t tag) noexcept nogil
     cdef void block(self, uint32_t candidate, uint32_t vertex) noexcept nogil
+    cdef void settle(self, uint32_t candidate) noexcept nogil
     cdef void unblock(self, uint32_t isolate, uint32_t vertex) noexcept nogil
 
     cdef int reserve(self, uint64_t label) except -1

@@ -11,8 +11,11 @@ With unique isolates a candidate may have no blocker at all, and every sum of tw
 
 Most candidates have many blockers, and knowing two is nearly always enough to rule one out. So a candidate is
 *open* until two are known, and then *settled*, and watched from the list of one of them, as a SAT solver
-watches literals. An arrival scans the open candidates 64 at a time, and of the settled ones only those on its
-neighbours' lists.
+watches literals. An arrival scans the words of 64 candidates that have an open one, and of the settled
+candidates only those on its neighbours' lists.
+
+Blockers are noted only below the *horizon*, which advances when a scan reaches it. By then most candidates
+of the new stretch have their two, so they are settled together while that part of the tables is in the cache.
 
 Invariant: the tables never rule out a valid candidate. They may let an invalid one through, and `is_valid` has
 the last word, so the label depends on the labelling alone and not on how the tables came to be.
@@ -23,7 +26,7 @@ cimport cython
 from libc.stdlib cimport free
 from posix.mman cimport MAP_ANONYMOUS, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE, mmap, munmap
 
-from sumlabel._kernel.machine cimport lowest_bit, prefer_huge_pages, prefetch
+from sumlabel._kernel.machine cimport load, lowest_bit, prefer_huge_pages, prefetch, store
 from sumlabel._kernel.numbers cimport pull, push, rank, sort
 
 from sumlabel.errors import InvalidLabelling
@@ -35,7 +38,9 @@ cdef extern from "<sys/mman.h>":
 cdef enum:
     TAGS = 1 << 16
     NO_TAG = 0
-    STRIDE = 8  # Words of candidates that are scanned together
+    GROUP = 64 * 64  # The candidates that one word of `is_word_settled` stands for
+    STRETCH = 1 << 17  # The horizon's longest step
+    SIEVED = 256  # Words of candidates that are sieved together
     BATCH = 8192  # Candidates that are looked up together
     AHEAD = 24  # Cache misses that are overlapped
     MANY_VERTICES = 256  # Past this, huge pages repay the time it takes to clear them.
@@ -53,30 +58,27 @@ cdef inline void unmark(uint64_t* bits, size_t at) noexcept nogil:
     bits[at >> 6] &= ~(<uint64_t> 1 << (at & 63))
 
 
+cdef inline uint32_t excess(uint32_t number, uint32_t other) noexcept nogil:
+    return number - min(number, other)
+
+
 cdef inline uint16_t tag_of(uint32_t vertex) noexcept nogil:
     """Sixteen bits that stand for a vertex. Two that share a tag only cost an extra check."""
     return max(<uint16_t> (<uint32_t> (vertex * 0x9E3779B1U) >> 16), 1)
 
 
-cdef inline bint sieve(
-    uint64_t* words, const uint64_t* is_barred, size_t first_word, const Numbers* neighbours
-) noexcept nogil:
-    """Clear the candidates of a stride that break rule 3, and say whether any is left."""
+cdef inline size_t sieve(Word* words, size_t count, const uint64_t* is_barred, uint32_t neighbour) noexcept nogil:
+    """Clear the candidates that break rule 3 with this neighbour. Keep the words that have any left, and count them."""
     cdef const uint64_t* barred
-    cdef size_t at, word
-    cdef uint64_t shift, left = 0
-    for word in range(STRIDE):
-        left |= words[word]
-    for at in range(neighbours.count):
-        if not left:
-            break
-        barred = is_barred + first_word + (neighbours.items[at] >> 6)
-        shift = neighbours.items[at] & 63
-        left = 0
-        for word in range(STRIDE):
-            words[word] &= ~(barred[word] >> shift | barred[word + 1] << 1 << (63 - shift))
-            left |= words[word]
-    return left != 0
+    cdef size_t at, kept = 0, shift = neighbour & 63
+    cdef Word word
+    for at in range(count):
+        word = words[at]
+        barred = is_barred + word.place + (neighbour >> 6)
+        word.bits &= ~(barred[0] >> shift | barred[1] << 1 << (63 - shift))
+        words[kept] = word
+        kept += word.bits != 0
+    return kept
 
 
 @cython.final
@@ -100,12 +102,13 @@ cdef class Search:
 
     cdef uint64_t lay_out(self) noexcept:
         """Place the tables in the arena, and return its size."""
-        cdef size_t words = self.limit // 64 + 2 * STRIDE
+        cdef size_t words = (self.limit // GROUP + 2) * 64
         self.is_taken = <uint64_t*> self.arena
         self.is_vertex = self.is_taken + words
         self.is_neighbour = self.is_vertex + words
         self.is_settled = self.is_neighbour + words
-        self.is_isolate = self.is_settled + words
+        self.is_word_settled = self.is_settled + words
+        self.is_isolate = self.is_word_settled + words // 64
         self.is_barred = self.is_isolate + 2 * words
         self.is_doubtful = self.is_barred + 2 * words
         self.is_neighbour_tag = self.is_doubtful + 2 * words
@@ -134,6 +137,8 @@ cdef class Search:
         for at in range(count):
             push(&self.neighbours, neighbour_labels[at] >> 2)
         with nogil:
+            sort(&self.vertices)
+            sort(&self.isolates)
             self.mark_neighbours(True)
             best = self.least_watched(self.least_open())
             self.mark_neighbours(False)
@@ -153,34 +158,60 @@ cdef class Search:
 
     cdef uint32_t least_open(self) noexcept nogil:
         """The least valid candidate among the open ones, or the limit."""
-        cdef uint64_t[STRIDE] words
-        cdef size_t word, first_word
+        cdef Word[SIEVED] words
+        cdef size_t at, count, group = self.lowest_open_group
         cdef uint32_t candidate
         cdef uint16_t tag
-        while not ~self.is_settled[self.lowest_open_word]:
-            self.lowest_open_word += 1
-        first_word = self.lowest_open_word
-        while 64 * first_word < self.limit:
-            for word in range(STRIDE):
-                words[word] = ~self.is_settled[first_word + word]
-            if sieve(words, self.is_barred, first_word, &self.neighbours):
-                for word in range(STRIDE):
-                    while words[word]:
-                        candidate = 64 * (first_word + word) + lowest_bit(words[word])
-                        words[word] &= words[word] - 1
-                        if candidate >= self.limit:
-                            return self.limit
-                        tag = self.blocker[candidate]
-                        if (tag == NO_TAG or test(self.is_neighbour_tag, tag)) and self.is_valid(candidate):
-                            return candidate
-            first_word += STRIDE
+        while GROUP * group < self.limit:
+            if GROUP * group >= self.horizon:
+                self.advance_horizon()
+            count = self.gather_open(words, &group)
+            for at in range(self.neighbours.count):
+                count = sieve(words, count, self.is_barred, self.neighbours.items[at])
+                if count == 0:
+                    break
+            for at in range(count):
+                while words[at].bits:
+                    candidate = 64 * words[at].place + lowest_bit(words[at].bits)
+                    words[at].bits &= words[at].bits - 1
+                    if candidate >= self.limit:
+                        return self.limit
+                    tag = self.blocker[candidate]
+                    if (tag == NO_TAG or test(self.is_neighbour_tag, tag)) and self.is_valid(candidate):
+                        return candidate
         return self.limit
+
+    cdef size_t gather_open(self, Word* words, size_t* next_group) noexcept nogil:
+        """Fill `words` with the open candidates of the next groups below the horizon, and return their count."""
+        cdef size_t place, count = 0, group = next_group[0]
+        cdef uint64_t places
+        while count + 64 <= SIEVED and GROUP * group < self.horizon:
+            places = ~self.is_word_settled[group]
+            if not places and group == self.lowest_open_group:
+                self.lowest_open_group += 1
+            while places:
+                place = 64 * group + lowest_bit(places)
+                places &= places - 1
+                words[count] = Word(~self.is_settled[place], place)
+                count += 1
+            group += 1
+        next_group[0] = group
+        return count
+
+    cdef void advance_horizon(self) noexcept nogil:
+        cdef uint32_t start = self.horizon
+        cdef size_t at
+        self.horizon = min(start + min(start + GROUP, STRETCH), self.limit)
+        # The latest vertices go first and so get the watches: the early ones tend to be hubs, whose lists are read often.
+        for at in reversed(range(self.vertices.count)):
+            self.block_all(self.vertices.items[at], True, start)
 
     cdef uint32_t least_watched(self, uint32_t best) noexcept nogil:
         """The least valid candidate below `best` whose known blockers are both neighbours, or `best`."""
         cdef const Watched* watched
         cdef const uint64_t* is_neighbour_tag = self.is_neighbour_tag
         cdef size_t neighbour, at, count
+        cdef uint32_t candidate
         for neighbour in range(self.neighbours.count):
             watched = self.watched[tag_of(self.neighbours.items[neighbour])]
             count = self.filled[tag_of(self.neighbours.items[neighbour])] or WATCHES
@@ -189,8 +220,10 @@ cdef class Search:
                     prefetch(<uint16_t*> watched.earlier + at)
                 for at in range(count):
                     if test(is_neighbour_tag, watched.others[at]):
-                        if watched.candidates[at] < best and self.is_valid(watched.candidates[at]):
-                            best = watched.candidates[at]
+                        candidate = load(watched.candidates[at], WATCH_BYTES)
+                        while candidate < best and not self.is_valid(candidate):
+                            candidate += 1 << 8 * WATCH_BYTES
+                        best = min(best, candidate)
                 watched, count = watched.earlier, WATCHES
         return best
 
@@ -202,9 +235,9 @@ cdef class Search:
             if test(self.is_barred, candidate + self.neighbours.items[at]):
                 return False
         if test(self.is_taken, candidate):
-            mark(self.is_settled, candidate)
+            self.settle(candidate)
             return False
-        for at in range(self.vertices.count):
+        for at in range(rank(&self.vertices, excess(self.largest_sum + 1, candidate))):
             vertex = self.vertices.items[at]
             if test(self.is_isolate, candidate + vertex) and not test(self.is_neighbour, vertex):
                 if not test(self.is_settled, candidate):
@@ -233,7 +266,7 @@ cdef class Search:
     cdef int reserve(self, uint64_t label) except -1:
         """Never issue this label."""
         mark(self.is_taken, label >> 2)
-        mark(self.is_settled, label >> 2)
+        self.settle(label >> 2)
         return 0
 
     cdef int add_vertex(self, uint64_t label) except -1:
@@ -249,7 +282,8 @@ cdef class Search:
         with nogil:
             for at in range(self.vertices.count):
                 mark(is_barred, vertex + others[at])
-            self.block_all(&self.isolates, vertex, True)
+            sort(&self.isolates)
+            self.block_all(vertex, True, GROUP * self.lowest_open_group)
         mark(self.is_vertex, vertex)
         return push(&self.vertices, vertex)
 
@@ -265,23 +299,25 @@ cdef class Search:
             push(&self.isolates, total)
             self.largest_sum = max(self.largest_sum, total)
             with nogil:
-                self.block_all(&self.vertices, total, False)
+                sort(&self.vertices)
+                self.block_all(total, False, GROUP * self.lowest_open_group)
         return 0
 
-    cdef int block_all(self, Numbers* numbers, uint32_t fixed, bint fixed_is_vertex) except -1 nogil:
-        """Block isolate - vertex, for one vertex and all isolates or for one isolate and all vertices."""
+    cdef void block_all(self, uint32_t fixed, bint fixed_is_vertex, uint32_t lowest) noexcept nogil:
+        """Block isolate - vertex from `lowest` to the horizon, for one vertex and all isolates or the reverse.
+
+        Those must be sorted. They then sweep the tables, and the ones that matter stand together.
+        """
         cdef uint32_t[BATCH] found
-        cdef const uint64_t* is_settled = self.is_settled
-        cdef uint32_t candidate, lowest = min(64 * self.lowest_open_word, self.limit)
-        cdef size_t at, count, start, end
-        # In order, they sweep the tables, and those whose candidates may be open stand together.
-        sort(numbers)
+        cdef const Numbers* numbers = &self.isolates if fixed_is_vertex else &self.vertices
         cdef const uint32_t* items = numbers.items
+        cdef const uint64_t* is_settled = self.is_settled
+        cdef uint32_t candidate
+        cdef size_t at, count, start, end
         if fixed_is_vertex:
-            start, end = rank(numbers, fixed + lowest), rank(numbers, fixed + self.limit)
+            start, end = rank(numbers, fixed + lowest), rank(numbers, fixed + self.horizon)
         else:
-            start = rank(numbers, fixed + 1 - min(fixed + 1, self.limit))
-            end = rank(numbers, fixed + 1 - min(fixed + 1, lowest))
+            start, end = rank(numbers, excess(fixed + 1, self.horizon)), rank(numbers, excess(fixed + 1, lowest))
         while start < end:
             # Few are still open. Collect them without a branch, which would be mispredicted.
             count = 0
@@ -292,17 +328,24 @@ cdef class Search:
             for at in range(min(count, AHEAD)):
                 prefetch(self.blocker + found[at])
             for at in range(count):
-                prefetch(self.blocker + found[min(at + AHEAD, count - 1)])
+                candidate = found[min(at + AHEAD, count - 1)]
+                prefetch(self.blocker + candidate)
+                if not fixed_is_vertex:
+                    self.prefetch_watch(tag_of(fixed - candidate))
                 self.block(found[at], fixed if fixed_is_vertex else fixed - found[at])
             start += BATCH
-        return 0
+
+    cdef inline void prefetch_watch(self, uint16_t tag) noexcept nogil:
+        if self.filled[tag]:
+            prefetch(self.watched[tag].others + self.filled[tag])
+            prefetch(self.watched[tag].candidates + self.filled[tag])
 
     cdef inline void block(self, uint32_t candidate, uint32_t vertex) noexcept nogil:
         """Learn of a blocker of an open candidate."""
         cdef uint16_t tag = tag_of(vertex), known = self.blocker[candidate]
         cdef uint8_t at
         if self.unique:
-            mark(self.is_settled, candidate)
+            self.settle(candidate)
         elif known == NO_TAG:
             self.blocker[candidate] = tag
         elif known != tag:
@@ -313,12 +356,17 @@ cdef class Search:
                 self.watched[tag] = self.spare_pieces
                 self.spare_pieces += 1
                 self.spare_count -= 1
-            mark(self.is_settled, candidate)
+            self.settle(candidate)
             at = self.filled[tag]
             self.filled[tag] = (at + 1) % WATCHES
-            self.watched[tag].candidates[at] = candidate
+            store(self.watched[tag].candidates[at], WATCH_BYTES, candidate)
             self.watched[tag].others[at] = known
             self.watch_count += 1
+
+    cdef inline void settle(self, uint32_t candidate) noexcept nogil:
+        mark(self.is_settled, candidate)
+        if not ~self.is_settled[candidate >> 6]:
+            mark(self.is_word_settled, candidate >> 6)
 
     # Following the labelling as it shrinks
 
@@ -350,9 +398,10 @@ cdef class Search:
     cdef inline void unblock(self, uint32_t isolate, uint32_t vertex) noexcept nogil:
         """Reopen a candidate that has lost a blocker. It may stay on a list, where it does no harm."""
         cdef uint32_t candidate = isolate - vertex
-        if candidate < self.limit and not test(self.is_taken, candidate):
+        if candidate < self.horizon and not test(self.is_taken, candidate):
             unmark(self.is_settled, candidate)
-            self.lowest_open_word = min(self.lowest_open_word, candidate >> 6)
+            unmark(self.is_word_settled, candidate >> 6)
+            self.lowest_open_group = min(self.lowest_open_group, candidate // GROUP)
             if self.blocker[candidate] == tag_of(vertex):
                 self.blocker[candidate] = NO_TAG
 
