@@ -87,6 +87,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, rename="kebab"):
     mqtt_ca: Annotated[Text | None, _about("FILE", "Trust these authorities, and not the system's.")] = None
     mqtt_cert: Annotated[Text | None, _about("FILE", "A client certificate for the broker.")] = None
     mqtt_key: Annotated[Text | None, _about("FILE", "Its private key.")] = None
+    mqtt_events: Annotated[bool, _about("", "Publish who came and went to sumlabel/GRAPH/events.")] = False
     mqtt_max_payload: Annotated[
         Annotated[int, Meta(ge=4096)], _about("BYTES", "Publish nothing larger than this.")
     ] = 1_000_000
@@ -259,6 +260,8 @@ def _check_together(config: Config) -> None:
             raise BadConfig(f"listen: {address} is a broker, which goes under mqtt")
         if address.is_encrypted and not config.tls_cert:
             raise BadConfig(f"listen: {address} needs tls-cert and tls-key")
+    if config.mqtt_events and not config.broker:
+        raise BadConfig("mqtt-events needs a broker: set mqtt")
     if broker := config.broker:
         if not broker.is_broker:
             raise BadConfig(f"mqtt: {broker} is not a broker: write mqtt://HOST:PORT or mqtts://HOST:PORT")

@@ -140,6 +140,9 @@ class Daemon:
         if config.broker:
             from sumlabeld.mqtt import mqtt_for
 
+            if config.mqtt_events:
+                stack.enter_context(service.state.events.followed())
+                await service.state.events.want()
             mqtt = mqtt_for(service, config.broker)
         places: dict[str, object] = {"listen": [str(address) for _, address in self._listeners.sockets]}
         if config.metrics is not None:

@@ -179,6 +179,9 @@ class BrokerConnection(aiomqtt.Client):
         """How many messages at QoS 1 the broker has yet to acknowledge."""
         return len(self._in_flight) + len(self._held_back)
 
+    def awaits_confirmation(self, topic: str) -> bool:
+        return topic in self._in_flight.values() or any(each[0] == topic for each in self._held_back)
+
     def set_reading(self, wanted: bool) -> None:
         """While it is not read, the broker holds the messages, and not this process."""
         if wanted != self._is_reading and (connection := self._client.socket()):

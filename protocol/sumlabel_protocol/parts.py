@@ -1,13 +1,16 @@
-"""A reply that is too large for a broker's packets, in parts."""
+"""A reply or an event that is too large for a broker's packets, in parts."""
 
 from collections.abc import Iterator
 from typing import Any
 from zlib import crc32
 
-from sumlabel_protocol.encodings import Encoding
+from sumlabel import Event
+from sumlabel_protocol.encodings import JSON, Encoding
 
 IN_PARTS = "/in-parts"
 """A reply topic that ends so takes replies of any size."""
+_AS_APPLIED = ("unlinked", "removed", "added", "linked")
+_PART_BYTES = 128  # The most that a part of an event takes beside its items
 
 
 def cut_reply(reply: bytes, request_id: object, encoding: Encoding, room: int) -> Iterator[bytes]:
@@ -26,3 +29,27 @@ def join_reply(so_far: bytearray, part: dict[str, Any]) -> bytes | None:
         so_far += part["data"]
     # The checksum tells apart two replies to one request, of which each has lost parts.
     return bytes(so_far) if len(so_far) == part["size"] and crc32(so_far) == part["checksum"] else None
+
+
+def cut_event(event: Event, room: int) -> Iterator[bytes]:
+    """JSON of at most `room` bytes. Each part reads as an event, so a subscriber can apply it as it comes."""
+    if len(whole := JSON.encode(event)) <= room:
+        yield whole
+        return
+    empty = {"seq": event.seq, "added": [], "removed": [], "linked": [], "unlinked": []}
+    shares = [
+        share for name in _AS_APPLIED for share in _shares(name, getattr(event, name), room - _PART_BYTES)
+    ]
+    for number, share in enumerate(shares, 1):
+        yield JSON.encode(empty | share | {"part": number, "parts": len(shares)})
+
+
+def _shares(name: str, items: list[Any], room: int) -> Iterator[dict[str, Any]]:
+    if (size := len(JSON.encode(items))) <= room:
+        yield from [{name: items}] if items else []
+    elif len(items) == 1:  # Ids full of control codes, each of which takes six bytes
+        yield {"too_large": True}
+    else:
+        step = max(1, len(items) * room // size * 9 // 10)
+        for start in range(0, len(items), step):
+            yield from _shares(name, items[start : start + step], room)

@@ -16,6 +16,7 @@ class Topics:
         self.write = f"sumlabel/{graph}/write"
         self.query = f"sumlabel/{graph}/query"
         self.changes = f"sumlabel/{graph}/changes"
+        self.events = f"sumlabel/{graph}/events"
         self.errors = f"sumlabel/{graph}/errors"
         self.status = f"sumlabel/{graph}/status"
         self.reply_prefix = f"sumlabel/{graph}/reply/"

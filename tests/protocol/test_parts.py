@@ -1,8 +1,11 @@
+import json
+
 import msgpack
 import pytest
 
+from sumlabel import Event
 from sumlabel_protocol.encodings import JSON, MSGPACK
-from sumlabel_protocol.parts import cut_reply, join_reply
+from sumlabel_protocol.parts import cut_event, cut_reply, join_reply
 
 
 def parts_of(reply):
@@ -20,3 +23,15 @@ def test_the_start_of_one_reply_and_the_end_of_another_are_no_reply():
     first, second, so_far = parts_of(b"a" * 1000), parts_of(b"b" * 1000), bytearray()
     assert not any(join_reply(so_far, part) for part in first[:2] + second[2:] + first[:1] + first[2:])
     assert [join_reply(so_far, part) for part in second] == [None] * (len(second) - 1) + [b"b" * 1000]
+
+
+def test_the_parts_of_an_event_fit_and_leave_out_only_an_item_that_cannot():
+    names = ["é" * (number % 500) + str(number) for number in range(700)]
+    pairs = [(name, 2**64 - 1) for name in names]
+    event = Event(2**63, added=names, removed=["\1" * 1024, "x"], linked=pairs, unlinked=pairs[:3])
+    payloads = list(cut_event(event, 4096))
+    assert max(map(len, payloads)) <= 4096
+    parts = list(map(json.loads, payloads))
+    assert [name for part in parts for name in part["added"]] == names
+    assert [tuple(pair) for part in parts for pair in part["linked"]] == pairs
+    assert [part.get("too_large") or part["removed"] for part in parts[:3]] == [[], True, ["x"]]

@@ -1,7 +1,7 @@
 """The labelling as far as it is durable, and the changes that led to it."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator
 
 import msgspec
 
@@ -101,7 +101,7 @@ class State:
             yield [msgspec.msgpack.decode(record, type=Change) for record in records]
             await asyncio.sleep(0)
 
-    async def follow_events(self, after: int) -> AsyncIterator[list[Event]]:
+    async def follow_events(self, after: int) -> AsyncGenerator[list[Event], None]:
         """The same for events, from what `events.want` gave on. One who falls too far behind gets HistoryGone."""
         with self.events.followed():
             while True:

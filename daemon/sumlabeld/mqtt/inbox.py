@@ -128,7 +128,8 @@ class Inbox:
             self._settle(delivery.message)
 
     def subscribe(self, pushes: object) -> None:
-        raise BadRequest(f"over MQTT, subscribe to the topic {self._outbox.topics.changes}")
+        topics = self._outbox.topics
+        raise BadRequest(f"over MQTT, subscribe to {topics.changes}, or under mqtt-events to {topics.events}")
 
     def _admit(self, delivery: Delivery) -> Delivery | None:
         """None if it is to wait."""

@@ -4,6 +4,7 @@ import asyncio
 import math
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from sumlabel_protocol.packets import Message
 from sumlabel_protocol.topics import OFFLINE, ONLINE, Topics
 from sumlabeld.core.service import Service
 from sumlabeld.mqtt.denials import CHECK_SECONDS, Denials
+from sumlabeld.mqtt.events import EventFeed
 from sumlabeld.mqtt.inbox import Inbox
 from sumlabeld.mqtt.outbox import BACKLOG_POLL_SECONDS, Outbox
 
@@ -28,15 +30,16 @@ class Duty:
     writes: bool
     """Whether it holds the persistent session, takes `write`, and publishes `status` and `changes`."""
     query_filter: str | None
+    events: EventFeed | None = None
 
     @classmethod
-    def alone(cls, graph: str) -> "Duty":
-        return cls(f"sumlabeld-{graph}", True, Topics(graph).query)
+    def alone(cls, graph: str, events: EventFeed | None) -> "Duty":
+        return cls(f"sumlabeld-{graph}", True, Topics(graph).query, events)
 
     @classmethod
-    def writer(cls, graph: str) -> "Duty":
+    def writer(cls, graph: str, events: EventFeed | None) -> "Duty":
         """Each writer of a cluster takes over the session of the last, with the writes that wait in it."""
-        return cls(f"sumlabeld-{graph}", True, None)
+        return cls(f"sumlabeld-{graph}", True, None, events)
 
     @classmethod
     def sharing_queries(cls, graph: str) -> "Duty":
@@ -86,14 +89,25 @@ class Link:
                 if not self._duty.writes:
                     await self._stay_online(on_online, until)
                     return
-                publishing = self._service.spawn(self.outbox.publish_changes(self._service.state, first_seq))
-                try:
-                    await self._stay_online(on_online, until)
-                finally:
-                    publishing.cancel()
-                    self._close()
+                await self._stay_as_writer(on_online, until, first_seq)
                 await self._broker.send_last(self._topics.status, OFFLINE, _GOODBYE_SECONDS)
         finally:
+            self._close()
+
+    async def _stay_as_writer(
+        self, on_online: Callable[[Terms], None], until: asyncio.Event, seq: int
+    ) -> None:
+        service, events = self._service, self._duty.events
+        publishing = [service.spawn(self.outbox.publish_changes(service.state, seq))]
+        publishing += [service.spawn(events.publish(self.outbox))] if events else []
+        try:
+            await self._stay_online(on_online, until)
+            if events and service.stopping.is_set():
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(events.drain(), _GOODBYE_SECONDS)
+        finally:
+            for task in publishing:
+                task.cancel()
             self._close()
 
     async def _stay_online(self, on_online: Callable[[Terms], None], until: asyncio.Event) -> None:

@@ -1,4 +1,4 @@
-"""What the daemon publishes: replies, refusals that nobody asked to hear, and the change feed."""
+"""What the daemon publishes: replies, refusals that nobody asked to hear, changes and events."""
 
 import asyncio
 from collections.abc import Sequence
@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from sumlabel import Added, Change, ItemError, Refusal
+from sumlabel import Added, Change, Event, ItemError, Refusal
 from sumlabel_host.broker import BrokerConnection
 from sumlabel_protocol.encodings import JSON
 from sumlabel_protocol.errors import HistoryGone, TooLarge, Unavailable
-from sumlabel_protocol.parts import IN_PARTS, cut_reply
+from sumlabel_protocol.parts import IN_PARTS, cut_event, cut_reply
 from sumlabel_protocol.replies import Outcome, encode_reply, fields_of
 from sumlabel_protocol.requests import Write
 from sumlabel_protocol.topics import Topics
@@ -97,6 +97,17 @@ class Outbox:
             qos = 0
         changes.clear()
         while self.is_backed_up:
+            await asyncio.sleep(BACKLOG_POLL_SECONDS)
+
+    async def publish_events(self, events: list[Event]) -> None:
+        """Returns once the broker has them. While it denies the topic they go as changes do, and are lost."""
+        topic = self.topics.events
+        for event in events:
+            for payload in cut_event(event, self._room(topic)):
+                self._send(topic, payload, self._qos_for(topic) if topic in self._denials.reasons else 1)
+                while self.is_backed_up:
+                    await asyncio.sleep(BACKLOG_POLL_SECONDS)
+        while topic not in self._denials.reasons and self.broker.awaits_confirmation(topic):
             await asyncio.sleep(BACKLOG_POLL_SECONDS)
 
     def _report(self, delivery: Delivery, error: dict[str, object]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from sumlabel_protocol.addresses import Address
 from sumlabeld.core.service import Service
+from sumlabeld.mqtt.events import EventFeed
 from sumlabeld.mqtt.link import Duty
 from sumlabeld.mqtt.transport import Mqtt
 
@@ -13,8 +14,8 @@ _GOODBYE_SECONDS = 2
 
 
 class SharedMqtt:
-    def __init__(self, service: Service, address: Address) -> None:
-        self._service, self._address = service, address
+    def __init__(self, service: Service, address: Address, events: EventFeed | None) -> None:
+        self._service, self._address, self._events = service, address, events
         self._serving: list[Mqtt] = []
         self._is_stopped = False
 
@@ -38,12 +39,14 @@ class SharedMqtt:
         await asyncio.gather(
             # A daemon that has lost NATS would answer its share from a graph that has since moved on.
             self._serve_while(lambda: standing().trouble is None, Duty.sharing_queries(graph)),
-            self._serve_while(lambda: standing().is_writer, Duty.writer(graph)),
+            self._serve_while(lambda: standing().is_writer, Duty.writer(graph, self._events)),
         )
 
     async def _serve_while(self, is_fit: Callable[[], bool], duty: Duty) -> None:
         while not self._is_stopped:
             if not is_fit():
+                if duty.events:  # The writer publishes them.
+                    duty.events.skip_to_now()
                 await asyncio.sleep(_POLL_SECONDS)
                 continue
             self._serving.append(mqtt := Mqtt(self._service, self._address, duty))

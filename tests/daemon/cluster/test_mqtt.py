@@ -81,3 +81,16 @@ async def test_a_subscription_outlives_a_replica_that_has_lost_nats_and_does_not
                 async with aclosing(graph.subscribe(seq)) as changes:
                     await graph.add(vertex.upper())
                     assert (await anext(changes)).vertices == [vertex.upper()]
+
+
+def test_only_the_writer_publishes_events_and_the_next_one_goes_on(make_nats, join, broker):
+    daemons = join(*[[*make_nats(1).flags, "--mqtt", broker.url, "--mqtt-events"]] * 2)
+    writer = writer_among(daemons)
+    writer.wait_for_log("connected to the broker", 2)
+    with Peer(broker, "events") as peer, connect_sync(broker.url) as graph:
+        for vertex in "ab":
+            graph.add(vertex)
+        assert [peer.receive("events")["added"] for _ in "ab"] == [["a"], ["b"]]
+        writer.kill()
+        graph.add("c")
+        assert peer.receive("events")["added"] == ["c"]

@@ -108,13 +108,14 @@ def test_the_shipped_config_drops_nothing_while_the_daemon_is_away_or_across_a_r
 
 def test_the_shipped_acl_gives_each_user_its_part_and_no_more(shipped, make_daemon, home):
     broker = shipped(WITH_PASSWORDS)
-    daemon = make_daemon("--mqtt", url(broker, "daemon"), "--mqtt-password-file", home / "daemon.password")
+    login = "--mqtt", url(broker, "daemon"), "--mqtt-password-file", home / "daemon.password"
+    daemon = make_daemon(*login, "--mqtt-events")
     with (
-        peer_of(broker, "producer", "errors", "status", "changes") as producer,
-        peer_of(broker, "reader", "changes", "write", "errors", "reply/#") as reader,
+        peer_of(broker, "producer", "errors", "status", "changes", "events") as producer,
+        peer_of(broker, "reader", "changes", "events", "write", "errors", "reply/#") as reader,
         peer_of(broker, "stranger", "changes", "status") as stranger,
     ):
-        daemons_own = ["status", "changes", "errors", producer.replies]
+        daemons_own = ["status", "changes", "events", "errors", producer.replies]
         for user, topics in {
             "daemon": ["write", "query"],
             "producer": daemons_own,
@@ -130,6 +131,7 @@ def test_the_shipped_acl_gives_each_user_its_part_and_no_more(shipped, make_daem
         producer.send("write", {"id": "bad"})
         assert producer.receive("errors")["id"] == "bad"
         assert producer.receive("changes")["vertices"] == reader.receive("changes")["vertices"] == ["a"]
+        assert producer.receive("events")["added"] == reader.receive("events")["added"] == ["a"]
         assert producer.message("status").payload == b"online" and producer.has_nothing_on("status")
         assert reader.ask("query", op="label", vertex="a")["label"] == 1
         assert all(map(reader.has_nothing_on, ["write", "errors", producer.replies]))
