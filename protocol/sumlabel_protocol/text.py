@@ -66,6 +66,13 @@ class LineDecoder:
         self._after_cr = False
         self._lines_out = 0
 
+    @property
+    def encoding(self) -> str:
+        """What the bytes have been read as so far."""
+        return self._encoding or (
+            "utf-8 or windows-1252, line by line" if self.first_guessed_line else "utf-8"
+        )
+
     def feed(self, data: bytes, *, final: bool = False) -> str:
         """Return the lines that `data` completes, and with `final` an unended last line too."""
         text = self._unify_line_ends(self._decode(data, final))

@@ -5,14 +5,14 @@ from itertools import chain
 
 import click
 
-from sumlabel_client.cli import construct, decode, encode, live, logs, publish, reports
+from sumlabel_client.cli import construct, decode, encode, inspect, live, logs, publish, reports
 from sumlabel_client.cli.connecting import connection_options
 from sumlabel_client.cli.exits import Commands
 
 _TOPICS = {
     "With a daemon": (live, publish),
     "On a data folder": (logs,),
-    "On files": (encode, decode, reports, construct),
+    "On files": (inspect, encode, decode, reports, construct),
 }
 
 

@@ -8,7 +8,8 @@ import click
 from sumlabel_client._publish import repeats_as_edges
 from sumlabel_client.cli.connecting import connection_options
 from sumlabel_client.cli.exits import REFUSED
-from sumlabel_client.cli.output import counted, json_option, report, warn
+from sumlabel_client.cli.inspect import counts
+from sumlabel_client.cli.output import counted, json_option, printable, report, warn
 from sumlabel_client.cli.reading import reading_options
 from sumlabel_client.cli.sending import send
 from sumlabel_client.readers import ReadOptions, Summary, read_graph
@@ -61,10 +62,8 @@ def publish(file: str, as_edges: bool, options: ReadOptions, as_json: bool) -> N
 
 
 def _describe(summary: Summary) -> str:
-    text = f"{summary.format}: {counted(summary.vertices, 'vertex', 'vertices')}, {counted(summary.edges, 'edge')}"
-    left_out = {"self-loop": summary.self_loops, "repeat": summary.repeats, "bad line": summary.skipped}
-    dropped = [counted(count, name) for name, count in left_out.items() if count]
-    return f"{text}; dropped {', '.join(dropped)}" if dropped else text
+    columns = f"; columns {' and '.join(map(printable, summary.columns))}" if summary.columns else ""
+    return f"{summary.format}: {counts(summary)}{columns}"
 
 
 COMMANDS = [publish]

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from sumlabel_client.readers import FORMATS, ReadOptions, UnreadableInput
-
-__all__ = ["reading_options"]
+from sumlabel_client.readers._options import TIME_FORMATS
 
 _Result = TypeVar("_Result")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -20,8 +19,11 @@ def _parse_columns(
 ) -> tuple[int | str, ...] | None:
     if text is None:
         return None
-    columns = [column.strip() for column in text.split(",")]
-    return tuple(int(column) if column.removeprefix("-").isdecimal() else column for column in columns)
+    return tuple(map(_column, text.split(",")))
+
+
+def _column(text: str) -> int | str:
+    return int(text) if text.strip().removeprefix("-").isdecimal() else text.strip()
 
 
 def _parse_separator(_context: click.Context, _flag: click.Parameter, text: str | None) -> str | None:
@@ -52,9 +54,23 @@ _FLAGS = [
         "--comments", metavar="CHARS", help="What starts a comment line, instead of # and %; '' for none."
     ),
     click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1251."),
-    click.option("--graph-number", type=int, metavar="N", help="Which graph of a file of several, from 1."),
+    click.option("--graph-number", type=int, metavar="N", help="Which graph or sheet of several, from 1."),
+    click.option(
+        "--id-attribute", metavar="NAME", help="What gives the ids in GraphML, GEXF or DOT, such as label."
+    ),
     click.option("--skip-bad", is_flag=True, help="Count bad lines and go on, instead of stopping."),
 ]
+
+
+time_column_option = click.option(
+    "--time-column",
+    metavar="NAME|N",
+    callback=lambda _context, _flag, text: None if text is None else _column(text),
+    help="The column with each edge's time, for a graph that has a window.",
+)
+time_format_option = click.option(
+    "--time-format", type=click.Choice(TIME_FORMATS), help="How to read times that could be read in two ways."
+)
 
 
 def reading_options(command: Callable[..., _Result]) -> Callable[..., _Result]:
@@ -63,7 +79,9 @@ def reading_options(command: Callable[..., _Result]) -> Callable[..., _Result]:
     @functools.wraps(command)
     def with_options(*args: Any, **arguments: Any) -> _Result:
         try:
-            options = ReadOptions(**{field.name: arguments.pop(field.name) for field in fields(ReadOptions)})
+            options = ReadOptions(
+                **{each.name: arguments.pop(each.name, None) for each in fields(ReadOptions)}
+            )
         except UnreadableInput as error:
             raise click.UsageError(str(error)) from None
         return command(*args, options=options, **arguments)

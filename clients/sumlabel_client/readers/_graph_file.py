@@ -1,14 +1,16 @@
 """One interface over every format: a graph as arrivals, as edges or as a NetworkX graph."""
 
 from collections.abc import Iterator
+from itertools import chain, compress, islice
+from operator import ne
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sumlabel import Vertex
 from sumlabel_client.readers._errors import UnreadableInput
-from sumlabel_client.readers._format_guess import guess_format
-from sumlabel_client.readers._ids import Row
+from sumlabel_client.readers._format_guess import guess_format, kind_of_json_lines
+from sumlabel_client.readers._ids import Row, Run
 from sumlabel_client.readers._kernel import SimpleGraph
 from sumlabel_client.readers._options import ReadOptions
 from sumlabel_client.readers._registry import REGISTRY
@@ -19,25 +21,45 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _STREAMED_ARRIVALS = ("jsonl", "adjlist")
+_ENDS_A_RUN = 1 << 14
 _GUESS_EVERYTHING = ReadOptions()
 
 
-def read_graph(source: str | Path, options: ReadOptions = _GUESS_EVERYTHING) -> "GraphFile":
-    """Open a graph file, gzipped or not. The source "-" is standard input.
+def read_graph(source: str | Path | Any, options: ReadOptions = _GUESS_EVERYTHING) -> "GraphFile":
+    """Open a graph file, packed or not, or a table of pandas, Polars or Arrow. The source "-" is standard input.
 
     A regular file is read and checked in full before this returns. JSON lines, adjacency lists and edge
     lists on a pipe are read as they are iterated. Either way a fault raises UnreadableInput.
     """
     lines = Source(source, options)
     try:
-        if not lines.is_pipe and lines.is_blank():
-            raise lines.error("it is empty", line=0)
-        lines.summary.format = options.format or guess_format(lines)
+        lines.summary.format, lines.summary.choices["format"] = _format_of(lines)
         _check_options_apply(lines)
         return GraphFile(lines)
     except BaseException:
         lines.close()
         raise
+
+
+def _format_of(source: Source) -> tuple[str, str]:
+    if source.frame is not None:
+        if not hasattr(source.frame, "columns"):
+            raise UnreadableInput(
+                f"a graph is read from a path or a DataFrame, not {type(source.frame).__name__}"
+            )
+        return "dataframe", "by its type"
+    given = source.options.format
+    magics = [row.magic for row in REGISTRY.values() if row.magic]
+    if (
+        not source.is_pipe
+        and not any(map(source.starts_with, magics))
+        and not (given and REGISTRY[given].magic)
+    ):
+        source.wait_for_end()
+        if source.is_blank():
+            raise source.error("it is empty", line=0)
+    name, reason = (given, "by --format") if given else guess_format(source)
+    return kind_of_json_lines(source) if name == "jsonl" and not given else name, reason
 
 
 class GraphFile:
@@ -54,6 +76,7 @@ class GraphFile:
         self._failure: UnreadableInput | None = None
         self._as_written: list[Row] | None = None
         self._total: int | None = None
+        self._timed: list[Run] = []
         self._can_stream = source.is_pipe and REGISTRY[self.summary.format].streams
         if not self._can_stream:
             self._read_all()
@@ -71,7 +94,7 @@ class GraphFile:
         """
         if self._can_stream and self.summary.format in _STREAMED_ARRIVALS:
             self._can_stream = False
-            for row in self._rows:
+            for row in _as_rows(self._rows):
                 if self.summary.format == "jsonl":
                     yield self._add_as_written(*row)
                 else:
@@ -84,12 +107,39 @@ class GraphFile:
         """Yield each undirected edge once, in the order and the direction in which it is first written."""
         if self._can_stream:
             self._can_stream = False
-            for vertex, heads in self._rows:
+            for vertex, heads in _as_rows(self._rows):
                 for head in self._add(vertex, heads):
                     yield vertex, head
         else:
             self._read_all()
             yield from self._graph.edges()
+
+    def _runs(self) -> Iterator[Run]:
+        """Yield the edges to send. A pipe's, and those with times, come as often as they are written.
+
+        A pipe takes constant memory, so its summary counts no vertices, and each repeat as an edge.
+        """
+        if not self._can_stream:
+            self._read_all()
+            ends = chain.from_iterable(() if self._timed else self._graph.edges())
+            yield from map(_without_loops, self._timed)
+            while some := list(islice(ends, _ENDS_A_RUN)):
+                yield Run(some, [])
+            return
+        self._can_stream, self._source.is_endless = False, True
+        for row in self._rows:
+            written = (
+                row if isinstance(row, Run) else Run([end for head in row[1] for end in (row[0], head)], [])
+            )
+            run = _without_loops(written)
+            self.summary.edges += len(run.ends) // 2
+            self.summary.self_loops += (len(written.ends) - len(run.ends)) // 2
+            yield run
+
+    def _is_live(self, patience: float) -> bool:
+        """Tell whether this is a table on a pipe that does not end, after waiting so long for it in all."""
+        is_table = self._can_stream and self.summary.format not in _STREAMED_ARRIVALS
+        return is_table and not self._source.wait_for_end(patience)
 
     def to_networkx(self, directed: bool = False) -> "nx.Graph[Vertex]":
         """Return the graph, with vertices in the file's order.
@@ -104,12 +154,12 @@ class GraphFile:
         graph.add_edges_from(self._graph.edges(directed=directed))
         return graph
 
-    def _read_rows(self) -> Iterator[Row]:
+    def _read_rows(self) -> Iterator[Row | Run]:
         format = REGISTRY[self.summary.format]
         try:
             yield from resolve_name(f"{__package__}.{format.reader}")(self._source)
-            if format.reader.startswith("_tables"):
-                self.summary.notes.extend(suspicions(self._graph.vertices))
+            is_table = "--header" in format.flags or "--columns" in format.flags
+            self.summary.notes.extend(suspicions(self._graph.vertices, is_table))
         except UnreadableInput as error:
             self._failure = error
             raise
@@ -125,10 +175,15 @@ class GraphFile:
         # With the whole input in view, a pipe gets the same guesses as a file.
         self._source.wait_for_end()
         if self.summary.format == "jsonl" and not self._graph.vertices:
-            self._as_written = [self._add_as_written(*row) for row in self._rows]
-        add, source = self._graph.add, self._source
-        for vertex, heads in self._rows:
-            add(vertex, heads, source.two_way)
+            self._as_written = [self._add_as_written(*row) for row in _as_rows(self._rows)]
+        graph, source = self._graph, self._source
+        for row in self._rows:
+            if not isinstance(row, Run):
+                graph.add(*row, source.two_way)
+                continue
+            graph.add_edges(row.ends, source.two_way)
+            if row.times:
+                self._timed.append(row)
         self._count()
         self._total = len(self._graph.vertices if self._as_written is None else self._as_written)
         if not self._total:
@@ -161,6 +216,21 @@ class GraphFile:
         return vertex, [neighbour for neighbour in dict.fromkeys(neighbours) if neighbour != vertex]
 
 
+def _as_rows(items: Iterator[Row | Run]) -> Iterator[Row]:
+    for item in items:
+        if isinstance(item, Run):
+            yield from ((tail, [head]) for tail, head in zip(item.ends[::2], item.ends[1::2], strict=True))
+        else:
+            yield item
+
+
+def _without_loops(run: Run) -> Run:
+    kept = list(map(ne, run.ends[::2], run.ends[1::2]))
+    if all(kept):
+        return run
+    return Run([end for at, end in enumerate(run.ends) if kept[at // 2]], list(compress(run.times, kept)))
+
+
 def _check_options_apply(source: Source) -> None:
     """Refuse a flag that the format would ignore, since the user expects it to change the graph."""
     options = source.options
@@ -169,6 +239,8 @@ def _check_options_apply(source: Source) -> None:
         ("--header", options.header),
         ("--separator", options.separator),
         ("--graph-number", options.graph_number),
+        ("--id-attribute", options.id_attribute),
+        ("--time-column", options.time_column),
     ):
         if value and flag not in REGISTRY[source.summary.format].flags:
             cause = f"{flag} does not apply to {source.summary.format}; drop it, or name another --format"

@@ -1,10 +1,11 @@
 """Vertex ids, and the numbers that stand for vertices in some formats."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from sumlabel import BadRequest, Vertex
 from sumlabel.ids import canonical
 from sumlabel_client.readers._errors import BadLine, quote
+from sumlabel_client.readers._source import Source
 
 Row: TypeAlias = tuple[Vertex, list[Vertex]]
 """What every reader yields: a vertex, and those that its edges point to as the file writes them."""
@@ -12,15 +13,29 @@ Row: TypeAlias = tuple[Vertex, list[Vertex]]
 _MAX_DECLARED = 100_000_000
 
 
+class Run(NamedTuple):
+    """What a reader of tables yields instead: edges that follow each other in the file."""
+
+    ends: list[Vertex]
+    """Two by two."""
+    times: list[float]
+    """One an edge, or none."""
+
+
 class Spellings(dict[Vertex, Vertex]):
     """Remembers how each id was first given, where a format can write one vertex as both 7 and "7"."""
+
+    def __init__(self, source: Source | None = None) -> None:
+        self._source = source
 
     def vertex(self, value: object) -> Vertex:
         if type(value) is not int and type(value) is not str:
             raise BadLine(f"an id must be text or an integer, not {quote(value)}")
         # An integer beyond 64 bits is an id only as text.
         key = vertex_id(str(value))
-        return self.setdefault(key, value if type(key) is int else key)
+        if type(key) is not int:
+            return key
+        return value if self._source and self._source.is_endless else self.setdefault(key, value)
 
 
 def vertex_id(text: str) -> Vertex:

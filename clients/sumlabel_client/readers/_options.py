@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from sumlabel_client.readers._errors import UnreadableInput
 from sumlabel_client.readers._registry import FORMATS
 
+TIME_FORMATS = ("day-first", "month-first", "unix", "serial")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
@@ -26,8 +28,20 @@ class ReadOptions:
     """Which graph to read from a file of several, from 1."""
     skip_bad: bool = False
     """Count a bad line and go on, instead of stopping."""
+    id_attribute: str | None = None
+    """The attribute of a GraphML, GEXF or DOT node that gives its vertex's id."""
+    time_column: int | str | None = None
+    """The column of a table that has each edge's time, by header name or by position from 1."""
+    time_format: str | None = None
+    """One of `TIME_FORMATS`, for times that could be read in two ways."""
 
     def __post_init__(self) -> None:
+        if self.time_column is not None and not _is_column(self.time_column):
+            raise UnreadableInput("--time-column takes a name, or a position from 1")
+        if self.time_format is not None and (self.time_format not in TIME_FORMATS or not self.time_column):
+            raise UnreadableInput(
+                f"--time-format goes with --time-column, and takes {', '.join(TIME_FORMATS)}"
+            )
         if self.format is not None and self.format not in FORMATS:
             raise UnreadableInput(f"--format takes one of {', '.join(FORMATS)}, not {self.format!r}")
         if self.columns is not None and not _are_two_columns(self.columns):
@@ -48,6 +62,9 @@ def is_text_encoding(name: str) -> bool:
     return True
 
 
+def _is_column(column: int | str) -> bool:
+    return column >= 1 if isinstance(column, int) else bool(column)
+
+
 def _are_two_columns(columns: tuple[int | str, ...]) -> bool:
-    valid = all(column >= 1 if isinstance(column, int) else column for column in columns)
-    return valid and len(columns) == len(set(columns)) == 2
+    return all(map(_is_column, columns)) and len(columns) == len(set(columns)) == 2

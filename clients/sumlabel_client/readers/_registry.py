@@ -12,11 +12,16 @@ class Format(NamedTuple):
     flags: tuple[str, ...] = ()
     """Those that apply to it, among the flags that not every format takes."""
     streams: bool = False
+    magic: bytes | None = None
+    """How a file begins that is not text."""
 
 
+_COLUMNS = ("--columns", "--time-column")
 _LIST = ("--header", "--separator")
-_TABLE = Format("_tables.edge_list:read", flags=("--columns", *_LIST), streams=True)
+_TABLE = Format("_tables.edge_list:read", flags=(*_COLUMNS, *_LIST), streams=True)
 _SEVERAL = ("--graph-number",)
+_NAMED = ("--id-attribute",)
+_DOT = r"(\s|(//|#).*\n|/\*(?s:.*?)\*/)*+(strict\s+)?(di)?graph\b\s*(\"[^\"]*\"|[^\s,;{\"]*)\s*\{(?!['}]\S|\}\n\S)"
 
 REGISTRY = {
     "edgelist": _TABLE,
@@ -24,17 +29,30 @@ REGISTRY = {
     "tsv": _TABLE._replace(suffixes=(".tsv",)),
     "adjlist": Format("_tables.adjacency_list:read", (".adj", ".adjlist"), flags=_LIST, streams=True),
     "jsonl": Format("_formats.json_lines:read", (".jsonl", ".ndjson"), streams=True),
-    "node-link": Format("_formats.node_link:read", (".json",)),
+    "json-edges": Format("_formats.json_edges:read", flags=_COLUMNS, streams=True),
+    "json": Format("_formats.json_shapes:read", (".json",), flags=(*_COLUMNS, "--header")),
+    "node-link": Format("_formats.node_link:read"),
     "zigbee2mqtt": Format("_formats.node_link:read_zigbee2mqtt"),
     "mtx": Format("_formats.matrix_market:read", (".mtx",)),
     "dimacs": Format("_formats.dimacs:read", (), r"(c([ \t].*)?\n\s*)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+"),
     "metis": Format("_formats.metis:read", (".graph", ".metis")),
     "pajek": Format(
-        "_formats.pajek:read", (), r"\*(network|vertices|arcs|edges|vector|partition)(list)?\b", _SEVERAL
+        "_formats.pajek:read",
+        (),
+        r"\*(network|description|vertices|arcs|edges|vector|partition)(list)?\b",
+        _SEVERAL,
     ),
     "gml": Format("_formats.gml:read", (".gml",), r"((creator|version)\s.*\n\s*)*graph\s*\[", _SEVERAL),
-    "graphml": Format("_formats.xml:read_graphml", flags=_SEVERAL),
-    "gexf": Format("_formats.xml:read_gexf"),
+    "graphml": Format("_formats.xml:read_graphml", flags=_SEVERAL + _NAMED),
+    "gexf": Format("_formats.xml:read_gexf", flags=_NAMED),
     "graph6": Format("_formats.graph6:read", (".g6", ".s6", ".graph6"), r">>(graph|sparse)6<<", _SEVERAL),
+    "matrix": Format("_formats.matrix:read", flags=_LIST),
+    "sif": Format("_formats.sif:read", (".sif",), flags=("--header",)),
+    "dot": Format("_formats.dot:read", (), _DOT, _SEVERAL + _NAMED),
+    "parquet": Format("_formats.typed_tables:read_parquet", flags=_COLUMNS, magic=b"PAR1\x15"),
+    "excel": Format(
+        "_formats.typed_tables:read_excel", flags=(*_COLUMNS, "--header", *_SEVERAL), magic=b"PK\x03\x04"
+    ),
 }
 FORMATS = tuple(REGISTRY)
+REGISTRY["dataframe"] = Format("_formats.typed_tables:read_frame", flags=_COLUMNS)

@@ -1,26 +1,47 @@
-"""The bytes of a file, a pipe or standard input, unpacked if they are gzipped."""
+"""The bytes of a file, a pipe or standard input, unpacked if they are packed with gzip, bzip2 or xz."""
 
+import bz2
 import contextlib
 import io
+import lzma
 import os
 import re
 import select
 import stat
 import sys
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import chain
+from math import inf
 from pathlib import Path
 
 _CHUNK = 1 << 18
-_GZIP = b"\x1f\x8b"
 _OTHER_PACKINGS = {
-    rb"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    rb"BZh[1-9]1AY&SY": "packed with bzip2; pipe it through bzcat",
-    rb"\xfd7zXZ": "packed with xz; pipe it through xzcat",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind; save it as .xlsx or CSV",
     rb"\x28\xb5\x2f\xfd": "packed with zstd; pipe it through zstdcat",
     rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
+}
+
+
+class _Gunzip:
+    """zlib, with the manners of the other two. `gzip.GzipFile` would wait for a full block from a pipe."""
+
+    def __init__(self) -> None:
+        self._zlib = zlib.decompressobj(wbits=31)
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        data = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.needs_input = len(data) < max_length
+        return data
+
+
+_Unpacker = Callable[[], _Gunzip | bz2.BZ2Decompressor | lzma.LZMADecompressor]
+_PACKINGS: dict[str, tuple[bytes, _Unpacker]] = {
+    "gzip": (rb"\x1f\x8b", _Gunzip),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2Decompressor),
+    "xz": (rb"\xfd7zXZ", lzma.LZMADecompressor),
 }
 
 
@@ -32,6 +53,8 @@ class ByteStream:
         self.is_pipe = isinstance(self._file, io.FileIO) and not stat.S_ISREG(
             os.fstat(self._file.fileno()).st_mode
         )
+        self.packing: str | None = None
+        self._has_more = False
         self._chunks = self._unpack()
 
     def read(self) -> bytes:
@@ -40,7 +63,8 @@ class ByteStream:
 
     def is_ready(self, seconds: float) -> bool:
         """Wait at most so long, and tell whether `read` has something to return."""
-        return not self.is_pipe or bool(select.select([self._file], [], [], max(seconds, 0))[0])
+        timeout = None if seconds == inf else max(seconds, 0)
+        return not self.is_pipe or self._has_more or bool(select.select([self._file], [], [], timeout)[0])
 
     def close(self) -> None:
         self._file.close()
@@ -53,17 +77,35 @@ class ByteStream:
 
     def _unpack(self) -> Generator[bytes]:
         opening = self._read_raw()
-        if opening == _GZIP[:1]:
+        if opening in (b"\x1f", b"\xfd"):
             opening += self._read_raw()
         chunks: Iterator[bytes] = chain([opening], iter(self._read_raw, b""))
-        if opening.startswith(_GZIP):
-            chunks = _gunzip(chunks)
+        for name, (signature, unpacker) in _PACKINGS.items():
+            if re.match(signature, opening):
+                self.packing, chunks = name, self._expand(chunks, unpacker)
         opening = next(chunks, b"")
         for signature, packing in _OTHER_PACKINGS.items():
             if re.match(signature, opening):
                 raise OSError(f"it is {packing}")
         yield opening
         yield from chunks
+
+    def _expand(self, chunks: Iterator[bytes], unpacker: _Unpacker) -> Iterator[bytes]:
+        """Unpack one member after another, in pieces of a bounded size however well they were packed."""
+        member = unpacker()
+        for chunk in chunks:
+            while (chunk := chunk.lstrip(b"\0") if member.eof else chunk) or self._has_more:
+                member = unpacker() if member.eof else member
+                try:
+                    data = member.decompress(chunk, _CHUNK)
+                except (zlib.error, lzma.LZMAError, OSError) as error:
+                    raise OSError(f"its {self.packing} data is damaged ({error})") from None
+                chunk = member.unused_data
+                self._has_more = bool(chunk.lstrip(b"\0")) if member.eof else not member.needs_input
+                if data:
+                    yield data
+        if not member.eof:
+            raise OSError(f"its {self.packing} data is cut short")
 
 
 def _open_standard_input() -> io.FileIO | io.BytesIO:
@@ -73,21 +115,3 @@ def _open_standard_input() -> io.FileIO | io.BytesIO:
     with contextlib.suppress(io.UnsupportedOperation):
         return io.FileIO(sys.stdin.fileno(), closefd=False)
     return io.BytesIO(sys.stdin.buffer.read())
-
-
-def _gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Unpack one gzip member after another. `gzip.GzipFile` would wait for a full block from a pipe."""
-    member = zlib.decompressobj(wbits=31)
-    for chunk in chunks:
-        while chunk := chunk.lstrip(b"\0") if member.eof else chunk:
-            if member.eof:
-                member = zlib.decompressobj(wbits=31)
-            try:
-                data = member.decompress(chunk)
-            except zlib.error as error:
-                raise OSError(f"its gzip data is damaged ({error})") from None
-            if data:
-                yield data
-            chunk = member.unused_data
-    if not member.eof:
-        raise OSError("its gzip data is cut short")

@@ -20,3 +20,7 @@ class Summary:
     """One sentence for each guess that could be wrong."""
     reverses: int = 0
     """Those of the repeats that give an edge its other direction, which a directed graph keeps."""
+    columns: list[str] = field(default_factory=list)
+    """The two that were taken for the edge, if the table has a header or further columns."""
+    choices: dict[str, str] = field(default_factory=dict, compare=False)
+    """How the input was read and why, in words: its format, encoding, separator, header and ends."""

@@ -1,8 +1,10 @@
 """Each format: told by its content, saved in every way, written by NetworkX, and damaged."""
 
+import bz2
 import contextlib
 import gzip
 import json
+import lzma
 import random
 
 import networkx as nx
@@ -52,6 +54,17 @@ SAMPLES = {
     ),
     "gexf": (f"<gexf><graph>\n<nodes>{NODES}</nodes><edges>{EDGES}</edges></graph></gexf>\n", NAMED),
     "graph6": ("Cg\n", ([0, 1, 2, 3], [(0, 1), (1, 2)])),
+    "json-edges": (
+        '{"at": 1.5, "src": "Zoë", "dst": "007"}\n{"dst": "007", "src": 7}\n{"src": "alone", "dst": "alone"}\n',
+        NAMED,
+    ),
+    "json": ('{"Zoë": ["007"], "7": ["007"], "alone": []}\n', NAMED),
+    "matrix": (",Zoë,007,7,alone\nZoë,0,2.5,0,0\n007,0,0,0,0\n7,,1,,\nalone,0,0,0,0\n", NAMED),
+    "sif": ("Zoë pp 007\n7 pd 007\nalone\n", NAMED),
+    "dot": (
+        '// é\ndigraph "g" {\n node [shape=box]\n Zoë -> "007":n [label="a;b"]; 7 -> {"007"}\n alone\n}\n',
+        NAMED,
+    ),
 }
 SAVINGS = {
     "clean": str.encode,
@@ -61,25 +74,27 @@ SAVINGS = {
     "no final newline": lambda text: text.rstrip("\n").encode(),
     "blank lines around": lambda text: f"\n \n{text}\n\n".encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "two xz members": lambda text: lzma.compress(text[:2].encode()) + lzma.compress(text[2:].encode()),
     "two gzip members": lambda text: gzip.compress(text[:2].encode()) + gzip.compress(text[2:].encode()),
 }
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", SAMPLES)
 def test_every_format_is_recognised_however_it_is_saved(tmp_path, name, saving):
     text, expected = SAMPLES[name]
-    graph = read(tmp_path, SAVINGS[saving](text), "graph.adjlist" if name == "adjlist" else "graph")
+    graph = read(tmp_path, SAVINGS[saving](text), f"graph.{name}" if name in ("adjlist", "sif") else "graph")
     assert (graph.summary.format, shape(graph)) == (name, expected)
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", SAMPLES)
 def test_a_named_format_beats_the_file_name(tmp_path, name):
     text, expected = SAMPLES[name]
     assert shape(read(tmp_path, text, "misnamed.g6", format=name)) == expected
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", SAMPLES)
 def test_damage_gives_a_graph_or_a_clear_error(tmp_path, name):
     chance = random.Random(name)
     outcomes = 0
@@ -98,6 +113,10 @@ def test_damage_gives_a_graph_or_a_clear_error(tmp_path, name):
             assert (len(result), result.size()) == (graph.summary.vertices, graph.summary.edges)
             outcomes += 1
     assert outcomes
+
+
+def test_every_text_format_has_a_sample():
+    assert set(FORMATS) - set(SAMPLES) == {"parquet", "excel"}
 
 
 WRITERS = {
@@ -208,7 +227,17 @@ def test_a_bad_item_is_named_or_skipped(tmp_path, name, old, new, message, edges
         ("<graphml>\n<graph>\n</graphml>", "line 3: not valid XML"),
         ('<?xml version="1.0"?>\n<svg/>', "line 2: the XML holds <svg>"),
         ("graph [\nnode [ id 1\n", "line 2: the list 'node' is never closed"),
-        ("digraph G {\na -> b\n}\n", "Graphviz DOT is not read"),
+        ("digraph G {\na -> ;\n}\n", "line 2: DOT needs id here, not ';'"),
+        ("1 hub\n2 door\n#\n1 2 wire\n", "TGF"),
+        ("nodedef>name VARCHAR\na\nb\nedgedef>node1 VARCHAR,node2 VARCHAR\na,b\n", "GDF"),
+        ("dl n=3 format=edgelist1\ndata:\n1 2\n", "UCINET"),
+        ("# a\nb 1.5\nc 2\n# b\nc 1\n", "LGL"),
+        ("a 1\nb {'weight': 2}\nb 0\n", "multi-line"),
+        ("(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}\n", "tuple"),
+        ("0,0,1,2\n1,2,2,0\n", "transpose"),
+        ("a,b,w\n1.0,2,5\n2.0,3,5\n", "'2.0', which the other writes as integers"),
+        (lzma.compress(b"1 2\n" * 99)[:-9], "xz data is cut short"),
+        (b"PAR1\x15\0", "not a whole Parquet file"),
         ("*Vertices 99999999999\n", "the limit is 100,000,000"),
         ("*Vector days\n*Vertices 1\n5\n", "a Pajek vector"),
         (">>graph6<<Cgg\n", "length does not fit"),

@@ -165,7 +165,7 @@ def test_the_sides_of_a_konect_bipartite_graph_are_kept_apart(tmp_path):
         ("a b 0,5\nb c 1,5\n", "--separator space", {"separator": " "}, ("a", "b")),
         ("Id,Label\n1,ann\n", "--columns", {"columns": ("label", "ID")}, ("ann", 1)),
         ("Source,Weight,Peer\na,1,b\n", "--columns", {"columns": ("source", "peer")}, ("a", "b")),
-        ("0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix", {"columns": (1, 2)}, (0, 1)),
+        ("0,1,1\n1,0,0\n1,0,0\n0,0,1\n", "--format matrix", {"format": "matrix"}, ("row:0", "column:1")),
     ],
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, text, flag, options, first_edge):

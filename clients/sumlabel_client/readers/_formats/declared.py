@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sumlabel import Vertex
 from sumlabel_client.readers._errors import BadLine, quote
-from sumlabel_client.readers._ids import Row, Spellings
+from sumlabel_client.readers._ids import Row, Spellings, typed
 from sumlabel_client.readers._source import Source
 
 Place = int | str
@@ -21,10 +21,13 @@ class Declarations:
     edges: list[tuple[Place, object, object, bool | None]] = field(default_factory=list)
     """Each edge's place and ends, and whether it runs both ways, or None if it does as the graph's do."""
     two_way: bool = False
+    attributes: dict[int, dict[str, str]] = field(default_factory=dict)
+    """Those of each vertex that has some, by its position in `vertices`."""
     _spellings: Spellings = field(default_factory=Spellings, init=False)
 
     def rows(self, source: Source) -> Iterator[Row]:
         """Yield the vertices, under their labels if those can serve as ids, and then the edges."""
+        self._label_by_attribute(source)
         by_label = are_usable_names(source, [label for _, _, label in self.vertices])
         names: dict[str, Vertex] = {}
         for place, key, label in self.vertices:
@@ -43,6 +46,29 @@ class Declarations:
                 yield self._end(names, tail, "source"), [self._end(names, head, "target")]
             except BadLine as cause:
                 source.reject(cause, place)
+
+    def _label_by_attribute(self, source: Source) -> None:
+        """Take the ids from the attribute that the user named, or offer one that could give them."""
+        wanted = source.options.id_attribute
+        for name in [wanted] if wanted else ["name", "label", "Name", "Label"] if self.attributes else []:
+            labels = [self.attributes.get(at, {}).get(name, "") for at in range(len(self.vertices))]
+            is_usable = len(set(labels) - {""}) == len(labels)
+            if wanted and not is_usable:
+                known = sorted({key for each in self.attributes.values() for key in each})
+                cause = (
+                    "is missing or repeated on some nodes"
+                    if name in known
+                    else f"is not among {quote(known)}"
+                )
+                raise source.error(f"the attribute {quote(name)} {cause}, so it cannot give the ids", line=0)
+            if wanted:
+                self.vertices = [
+                    (*each[:2], typed(label)) for each, label in zip(self.vertices, labels, strict=True)
+                ]
+            elif is_usable and labels != [str(key) for _, key, _ in self.vertices]:
+                example = f"{quote(labels[0])} for {quote(self.vertices[0][1])}"
+                source.note(f"the vertices go by their ids; --id-attribute {name} gives {example}")
+                break
 
     def _end(self, names: dict[str, Vertex], key: object, role: str) -> Vertex:
         text = _key_text(key, role)

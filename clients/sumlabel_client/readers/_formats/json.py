@@ -39,5 +39,5 @@ def field(item: object, *names: str) -> Any:
     for name in names:
         if name in item:
             return item[name]
-    folded = {key.strip().lower(): value for key, value in item.items()}
+    folded = {str(key).strip().lower(): value for key, value in item.items()}
     return next((folded[name] for name in names if name in folded), None)

@@ -9,15 +9,22 @@ from sumlabel_client.readers._source import Source
 
 
 def read(source: Source) -> Iterator[Row]:
-    spellings = Spellings()
-    for line in source:
-        text = line.rstrip().removesuffix(",")
-        if not text or text.lstrip().startswith(("#", "//")):
-            continue
+    spellings = Spellings(source)
+    for item in items(source):
         try:
-            yield _arrival(parse(text), spellings)
+            yield _arrival(item, spellings)
         except BadLine as cause:
             source.reject(cause)
+
+
+def items(source: Source) -> Iterator[object]:
+    for line in source:
+        text = line.rstrip().removesuffix(",")
+        if text and not text.lstrip().startswith(("#", "//")):
+            try:
+                yield parse(text)
+            except BadLine as cause:
+                source.reject(cause)
 
 
 def _arrival(item: object, spellings: Spellings) -> Row:

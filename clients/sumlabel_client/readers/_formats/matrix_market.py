@@ -1,5 +1,6 @@
 """Matrix Market: an edge for each entry that a sparse matrix lists, or that is not zero in a dense one."""
 
+import sys
 from collections.abc import Iterator
 
 from sumlabel import Vertex
@@ -15,7 +16,7 @@ def read(source: Source) -> Iterator[Row]:
     is_dense = "array" in banner
     source.two_way = not {"symmetric", "skew-symmetric", "hermitian"}.isdisjoint(banner)
     try:
-        height, width, *declared = _size(next(lines, []), is_dense)
+        height, width, *declared = _size(_commented_size(source, preamble) or next(lines, []), is_dense)
     except BadLine as cause:
         raise source.error(cause) from None
     rows, columns = _vertices(source, height, width)
@@ -27,6 +28,18 @@ def read(source: Source) -> Iterator[Row]:
     )
     for row, column in entries:
         yield rows[row - 1], [columns[column - 1]]
+
+
+def _commented_size(source: Source, preamble: list[str]) -> list[str]:
+    """Some collections put the size in the last comment. It counts if no size follows, or the entries fit it."""
+    cells = "".join(line for line in preamble if line.strip()).rpartition("%")[2].split()
+    if len(cells) != 3 or not all(map(str.isdecimal, cells)):
+        return []
+    source.wait_for_end()
+    entries = [line for line in source.peek(sys.maxsize) if line.strip() and line.lstrip()[0] not in "%#"]
+    first = "".join(entries[:1]).split()
+    is_size = first == cells or (first[2:] == [str(len(entries) - 1)] and cells[2] != str(len(entries)))
+    return [] if is_size else cells
 
 
 def _size(cells: list[str], is_dense: bool) -> list[int]:

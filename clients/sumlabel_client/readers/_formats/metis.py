@@ -64,10 +64,10 @@ def is_certain(source: Source, patience: float) -> bool:
     lines = source.peek(sys.maxsize)[preamble:] if source.ended else []
     if not lines:
         return False
-    rows = [line for line in lines if "%" not in line]
     mentions = 0
     try:
         counts = _counts(lines[0])
+        rows = [line for line in lines if "%" not in line]
         neighbours = functools.cache(lambda vertex: set(counts.neighbours(rows[vertex])))
         for tail in range(1, len(rows)):
             # An edge list fails here on its first row, so the check costs it next to nothing.

@@ -1,7 +1,8 @@
 """Node-link JSON, as NetworkX and D3 write it: a list of nodes, and a list of links between them."""
 
 from collections.abc import Iterator
-from typing import Any
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 from sumlabel_client.readers._formats.declared import Declarations
 from sumlabel_client.readers._formats.json import field, parse_document
@@ -9,8 +10,18 @@ from sumlabel_client.readers._ids import Row
 from sumlabel_client.readers._source import Source
 
 
+class NodesAndLinks(NamedTuple):
+    nodes: list[Any]
+    links: list[Any]
+    two_way: bool
+
+
 def read(source: Source) -> Iterator[Row]:
-    nodes, links, two_way = _find_graph(source)
+    return rows_of(source, _graph_in(source))
+
+
+def rows_of(source: Source, found: NodesAndLinks) -> Iterator[Row]:
+    nodes, links, two_way = found
     graph = Declarations(two_way=two_way)
     for number, link in enumerate(links, 1):
         graph.edges.append((f"link {number}", *_ends(link), _is_two_way(_unwrapped(link))))
@@ -18,12 +29,12 @@ def read(source: Source) -> Iterator[Row]:
     if by_position:
         source.note("the links were read as positions in the list of nodes, from 0")
     for position, node in enumerate(nodes):
-        key, label = (position, _key(node)) if by_position else (_key(node), None)
+        key, label = (position, key_of(node)) if by_position else (key_of(node), None)
         graph.vertices.append((f"node {position + 1}", key, label))
     return graph.rows(source)
 
 
-def _key(node: object) -> Any:
+def key_of(node: object) -> Any:
     return field(_unwrapped(node), "id", "key", "name", "label") if isinstance(node, dict) else node
 
 
@@ -32,7 +43,11 @@ def _ends(link: object) -> tuple[Any, Any]:
         return link[0], link[1]
     link = _unwrapped(link)
     # Once D3 has laid a graph out, each link holds its nodes themselves.
-    return _key(field(link, "source", "from")), _key(field(link, "target", "to"))
+    return key_of(field(link, "source", "from")), key_of(field(link, "target", "to"))
+
+
+def is_link(item: object) -> bool:
+    return None not in _ends(item)
 
 
 def _is_two_way(item: object) -> bool | None:
@@ -50,7 +65,7 @@ def _unwrapped(item: object) -> object:
 
 def _link_by_position(nodes: list[Any], ends: list[Any]) -> bool:
     """Tell whether the links count nodes instead of naming them: they are integers, and no node's id is."""
-    keys = [_key(node) for node in nodes]
+    keys = [key_of(node) for node in nodes]
     if not nodes or 2 * sum(type(end) is int for end in ends) <= len(ends):
         return bool(nodes) and all(key is None for key in keys)
     has_ids = any(
@@ -61,7 +76,7 @@ def _link_by_position(nodes: list[Any], ends: list[Any]) -> bool:
 
 def read_zigbee2mqtt(source: Source) -> Iterator[Row]:
     """A network map of type `raw`, bare or in its envelope. A device goes by its IEEE address, which lasts."""
-    nodes, links, _ = _find_graph(source)
+    nodes, links, _ = _graph_in(source)
     return Declarations(
         [(f"node {number}", field(node, "ieeeaddr"), None) for number, node in enumerate(nodes, 1)],
         [
@@ -75,16 +90,28 @@ def _device(link: object, role: str) -> object:
     return field(field(link, role), "ieeeaddr") or field(link, f"{role}ieeeaddr")
 
 
-def _find_graph(source: Source) -> tuple[list[Any], list[Any], bool]:
-    """Find the outermost object that has links. Return its nodes, its links, and whether they run both ways."""
-    candidates = [(document := parse_document(source), False)]
+def _graph_in(source: Source) -> NodesAndLinks:
+    if found := find_graph(parse_document(source)):
+        return found
+    raise source.error('the JSON has no lists of "nodes" and "links" (or "edges"); try --format json', line=0)
+
+
+def find_graph(document: object) -> NodesAndLinks | None:
+    """Find the outermost object that has links, or NetworkX's list of neighbours for each node."""
+    candidates = [(document, False)]
     for item, outer in candidates:
         two_way = outer if (own := _is_two_way(item)) is None else own
         nodes, links = field(item, "nodes", "vertices"), field(item, "links", "edges")
+        lists = field(item, "adjacency")
+        if (
+            isinstance(nodes, list)
+            and isinstance(lists, list)
+            and all(isinstance(each, list) for each in lists)
+        ):
+            pairs = zip_longest(nodes, lists, fillvalue=())
+            links = links or [[key_of(node), key_of(other)] for node, others in pairs for other in others]
         if isinstance(links, list) and isinstance(nodes, list | None):
-            return nodes or [], links, two_way
+            return NodesAndLinks(nodes or [], links, two_way)
         if isinstance(item, dict):
             candidates.extend((inner, two_way) for inner in item.values())
-    cause = 'the JSON has no lists of "nodes" and "links" (or "edges")'
-    hint = "; for a list of arrivals, pipe it through `jq -c '.[]'`" if isinstance(document, list) else ""
-    raise source.error(cause + hint, line=0)
+    return None

@@ -50,7 +50,7 @@ def _networks(source: Source) -> list[_Network]:
     section = ""
     for line in source:
         cells = line.split()
-        if not cells or cells[0][0] in "%#":
+        if not cells or cells[0][0] in "%#" or cells[0].lower() == "*description":
             continue
         if cells[0][0] == "*":
             _check_matrix(source, networks, section)

@@ -15,10 +15,20 @@ class Element(NamedTuple):
     parent: "Element | None"
     tag: str
     attributes: dict[str, str]
+    text: list[str]
+    """Filled as the parser goes on."""
 
     @property
     def path(self) -> tuple[str, str]:
         return self.parent.tag if self.parent else "", self.tag
+
+    @property
+    def node(self) -> "Element | None":
+        """The node that this element describes, if it does one."""
+        element = self.parent
+        while element and element.tag not in ("node", "edge", "graph"):
+            element = element.parent
+        return element if element and element.tag == "node" else None
 
     def declare_in(self, graph: Declarations, two_way: bool | None) -> None:
         if self.tag == "node":
@@ -41,9 +51,14 @@ def elements(source: Source, root: str) -> Iterator[Element]:
         tag, line = name.rpartition(":")[2].lower(), before + parser.CurrentLineNumber
         if around[-1] is None and tag != root:
             raise source.error(f"the XML holds <{name}>, not <{root}>; --format names another format", line)
-        found.append(Element(line, around[-1], tag, attributes))
+        found.append(Element(line, around[-1], tag, attributes, []))
         around.append(found[-1])
 
+    def text(piece: str) -> None:
+        if around[-1] and around[-1].tag in ("data", "nodelabel"):
+            around[-1].text.append(piece)
+
+    parser.CharacterDataHandler = text
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _name: around.pop()
     try:
@@ -61,24 +76,48 @@ def elements(source: Source, root: str) -> Iterator[Element]:
 def read_graphml(source: Source) -> Iterator[Row]:
     """The graphs nested in a node, such as yEd's groups, are part of the graph around them."""
     graphs: list[Declarations] = []
+    names: dict[str | None, str] = {}
+    values: list[tuple[dict[str, str], str, list[str]]] = []
+    nodes: dict[str | None, dict[str, str]] = {}
     for element in elements(source, root="graphml"):
+        said = element.attributes
         if element.path == ("graphml", "graph"):
             graphs.append(Declarations())
         elif graphs and element.parent and element.path in (("graph", "node"), ("graph", "edge")):
-            word = element.attributes.get("directed") or element.parent.attributes.get("edgedefault", "")
+            word = said.get("directed") or element.parent.attributes.get("edgedefault", "")
             element.declare_in(graphs[-1], word.lower() in ("false", "0", "undirected"))
+            if element.tag == "node":
+                nodes[said.get("id")] = graphs[-1].attributes[len(graphs[-1].vertices) - 1] = {}
+        elif element.tag == "key" and "attr.name" in said:
+            names[said.get("id")] = said["attr.name"]
+        elif (element.path == ("node", "data") or element.tag == "nodelabel") and (node := element.node):
+            name = names.get(said.get("key"), said.get("key", "label"))
+            values.append((nodes.get(node.attributes.get("id"), {}), name, element.text))
         elif element.tag == "hyperedge":
             source.reject("a hyperedge has no place in a graph", element.line)
+    for attributes, name, text in values:
+        attributes[name] = attributes.get(name) or "".join(text).strip()
     return graphs[source.choose_graph(len(graphs))].rows(source)
 
 
 def read_gexf(source: Source) -> Iterator[Row]:
     """Any version. A dynamic graph is read as everything that it ever holds."""
     graph = Declarations()
+    titles: dict[str, str] = {}
     for element in elements(source, root="gexf"):
+        said = element.attributes
         if element.tag == "graph":
-            graph.two_way = element.attributes.get("defaultedgetype", "").lower() != "directed"
+            graph.two_way = said.get("defaultedgetype", "").lower() != "directed"
         elif element.path in (("nodes", "node"), ("edges", "edge")):
-            kind = element.attributes.get("type", "").lower()
+            kind = said.get("type", "").lower()
             element.declare_in(graph, {"directed": False, "undirected": True, "mutual": True}.get(kind))
+            if element.tag == "node":
+                graph.attributes[len(graph.vertices) - 1] = {"label": said.get("label", "")}
+        elif (
+            element.tag == "attribute" and element.parent and element.parent.attributes.get("class") != "edge"
+        ):
+            titles[said.get("id", "")] = said.get("title", "")
+        elif element.tag == "attvalue" and element.node and graph.attributes:
+            key = said.get("for", said.get("id", ""))
+            graph.attributes[len(graph.vertices) - 1][titles.get(key, key)] = said.get("value", "")
     return graph.rows(source)

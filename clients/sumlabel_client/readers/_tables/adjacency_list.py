@@ -4,14 +4,19 @@ import re
 from collections.abc import Iterator
 
 from sumlabel_client.readers._errors import BadLine
+from sumlabel_client.readers._formats import matrix
 from sumlabel_client.readers._ids import Row, vertex_id
 from sumlabel_client.readers._source import Source
 from sumlabel_client.readers._tables import cells as _cells
 from sumlabel_client.readers._tables import header as _header
 from sumlabel_client.readers._tables.cells import DELIMITERS, SPACES, Dialect
+from sumlabel_client.readers._tables.sample import Sample
+from sumlabel_client.readers._tables.shapes import find_matrix
 
 
 def read(source: Source) -> Iterator[Row]:
+    if source.ended and not source.options.format and (found := find_matrix(source, _sample(source))):
+        yield from matrix.rows_of(source, found)
     for index, cells in enumerate(_rows(source)):
         if index == 0 and _is_header(source, cells):
             continue
@@ -19,6 +24,13 @@ def read(source: Source) -> Iterator[Row]:
             yield vertex_id(cells[0]), [vertex_id(cell) for cell in cells[1:] if cell]
         except BadLine as cause:
             source.reject(cause)
+
+
+def _sample(source: Source) -> Sample:
+    lines, content = _cells.first_lines(source, patience=0)
+    dialect = _cells.guess_dialect(source, lines, source.options.separator or _cells.guess_separator(content))
+    first, *body = [_cells.split_leniently(line, dialect.separator) or [""] for line in content] or [[""]]
+    return Sample(dialect, lines, [], first, 0, body, len(lines) >= _cells.SAMPLE_LINES)
 
 
 def _rows(source: Source) -> Iterator[list[str]]:
@@ -31,7 +43,7 @@ def _rows(source: Source) -> Iterator[list[str]]:
         row = next(Dialect(SPACES, _cells.comment_marks(source)).rows(source), None)
         if row:
             yield [row[0].removesuffix(":")]
-    if content and all(re.match(r"\s*[^\s,]+:(\s|$)", line) for line in content):
+    if stated != ":" and content and all(re.match(r"\s*[^\s,]+:(\s|$)", line) for line in content):
         yield from map(_without_punctuation, _cells.guess_dialect(source, lines, SPACES).rows(source))
     else:
         yield from _cells.guess_dialect(source, lines, stated or _cells.guess_separator(content)).rows(source)

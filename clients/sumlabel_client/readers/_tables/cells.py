@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from sumlabel_client.readers._errors import OPEN_QUOTE, BadLine
+from sumlabel_client.readers._errors import OPEN_QUOTE, BadLine, quote
 from sumlabel_client.readers._source import Source
 
 SPACES = " "
@@ -18,13 +18,16 @@ COMMENT_MARKS = "#%"
 PATIENCE = 0.25
 """How many seconds a guess waits for more of a table on a pipe."""
 
+SIGN = re.compile(r"[-<=>→]+|true|false|(un)?directed", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)*\.?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_QUOTED_WORD = re.compile(r'(?<= )"[^"\t]*"(?!\S)|^"[^"\t]*"(?= )')
+_CUT_TUPLE = re.compile(r"[(\[][^)\]]*")
 _ATTRIBUTES = re.compile(r"""\s+\{(['"].*)?\}\s*$""")
 _INLINE_COMMENT = re.compile(r"(?<=\S)\s+#(\s.*)?$")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)")
 _LONGEST_QUOTE = 100
-_SAMPLE_LINES = 1000
+SAMPLE_LINES = 1000
 
 
 class _OpenQuote(BadLine):
@@ -96,10 +99,10 @@ class Dialect:
             return False
         return text[0] not in self.marks_in_ids or text[1:2] in ("", " ", "\t", text[0])
 
-    def rows(self, source: Source) -> Iterator[list[str]]:
-        """Yield the cells of every line that has some and is no comment."""
+    def rows(self, source: Source, most: int | None = None) -> Iterator[list[str]]:
+        """Yield the cells of every line that has some and is no comment, or of the next `most` lines."""
         separator, suspects = self.separator, self.comment_marks + " \t"
-        for line in source:
+        for line in islice(source, most):
             if line[:1] in suspects and self.is_comment(line):
                 continue
             try:
@@ -149,7 +152,7 @@ def comment_marks(source: Source) -> str:
 def first_lines(source: Source, patience: float) -> tuple[list[str], list[str]]:
     """Return the lines from which to guess, and those of them that cannot be comments."""
     marks = comment_marks(source)
-    lines = source.peek(len(source.wait_for_content(marks)) + _SAMPLE_LINES, patience)
+    lines = source.peek(len(source.wait_for_content(marks)) + SAMPLE_LINES, patience)
     return lines, [line for line in lines if line.strip() and line.lstrip()[0] not in marks]
 
 
@@ -158,7 +161,7 @@ def guess_separator(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip(DELIMITERS + SPACES)]
     words = [split_leniently(line, SPACES) for line in lines]
     spaced = sum(len(row) > 1 for row in words)
-    bare = [_INLINE_COMMENT.sub("", _ATTRIBUTES.sub("", line)) for line in lines]
+    bare = [_INLINE_COMMENT.sub("", _ATTRIBUTES.sub("", _QUOTED_WORD.sub("q", line))) for line in lines]
     counts = {each: sum(len(split_leniently(line, each)) > 1 for line in bare) for each in DELIMITERS}
     best = max(counts, key=counts.__getitem__)
     if 2 * counts[best] <= spaced or not counts[best]:
@@ -191,5 +194,9 @@ def guess_dialect(source: Source, lines: list[str], separator: str) -> Dialect:
     if source.options.comments is not None:
         return Dialect(separator, source.options.comments)
     rows = [split_leniently(line, separator) for line in lines]
+    cut = [row[0] for row in rows if row and _CUT_TUPLE.fullmatch(row[0])]
+    if 2 * len(cut) > len(rows) and not source.options.separator:
+        cause = f"{quote(cut[0])} opens a bracket, as if a tuple were cut in two"
+        raise source.error(f"{cause}; take the brackets out, or put each id in double quotes", line=0)
     starts = {cell[0] for row in rows for cell in row[1:2] if len(cell) > 1}
     return Dialect(separator, COMMENT_MARKS, "".join(mark for mark in COMMENT_MARKS if mark in starts))

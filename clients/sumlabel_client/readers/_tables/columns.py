@@ -1,13 +1,26 @@
-"""Signs that the first two columns of a table are not its edges, where no header says which are."""
+"""What the values in a column say of it, and those in two columns of each other."""
 
+import re
 from collections import Counter
+from functools import cached_property
+from operator import eq, gt, lt
 
-from sumlabel_client.readers._tables.cells import is_number
+from sumlabel_client.readers._tables.cells import SIGN
+from sumlabel_client.readers._tables.header import words
+from sumlabel_client.readers._times import DATE
 
-ADJACENCY_OR_WEIGHTS = (
-    "use --format adjlist if every cell is a neighbour, or --columns 1,2 if the first two are the edge"
+ENOUGH_ROWS = 5
+_KINDS = {
+    "Unix times": re.compile(r"([6-9]|1\d|2[01])\d{8}(\d{3}){0,3}"),
+    "integers": re.compile(r"-?\d+(\.0+|(,\d{3})*)"),
+    "times": DATE,
+    "fractions": re.compile(r"[-+$€£]*(\d*[.,]?\d+|[\d,]+\.\d+|[\d. ]+,\d+)(e[-+]?\d+)? ?[%€]?", re.IGNORECASE),
+    "signs": SIGN,
+}
+_MEASURE = re.compile(
+    "(date)?time(stamp)?|ts|date|year|weight|amount|count|value|score|rating|distance|length|cost|price|bytes"
+    "|duration|port|lat(itude)?|lon(gitude)?"
 )
-_ENOUGH_ROWS = 5
 
 
 def usual_width(rows: list[list[str]]) -> int:
@@ -15,61 +28,61 @@ def usual_width(rows: list[list[str]]) -> int:
     return max(sorted(widths), key=widths.__getitem__, default=2)
 
 
-def could_be_neighbour(cell: str, row: list[str]) -> bool:
-    """Tell whether a further cell is of a kind with the row's ids, as a weight or a remark is not."""
-    if not cell or cell.startswith("#"):
-        return False
-    if is_number(row[0]) and is_number(row[1]):
-        return cell.isdigit()
-    return not is_number(cell) or is_number(row[0]) or is_number(row[1])
-
-
-def doubt_lengths(rows: list[list[str]]) -> str | None:
-    """Object if the rows differ in length as an adjacency list does, rather than in a few bad lines."""
-    width = usual_width(rows)
-    uneven = sum(len(row) != width for row in rows)
-    is_uneven = uneven > max(1, len(rows) // 5) or any(1 < len(row) < width for row in rows)
-    if is_uneven and any(could_be_neighbour(row[2], row) for row in rows if row[2:]):
-        return f"its rows differ in length; {ADJACENCY_OR_WEIGHTS}"
-    return None
-
-
-def doubt_contents(rows: list[list[str]]) -> str | None:
-    """Say why the third column might be more than an attribute, and which flag settles it."""
-    width = usual_width(rows)
-    rows = [row for row in rows if len(row) == width]
-    if width < 3 or len(rows) < 2:
-        return None
-    if 2 < len(rows) <= width <= len(rows) + 1 and all(set(row[1:]) <= {"0", "1"} for row in rows):
-        return "it looks like an adjacency matrix, which is not read from a table; --columns 1,2 reads edges"
-    first, second, third = ([row[column] for row in rows] for column in range(3))
-    if all(cell and not is_number(cell) for cell in third):
-        return _doubt_text(set(first), set(second), set(third))
-    return _doubt_numbers(first, second, third, width)
-
-
-def _doubt_numbers(first: list[str], second: list[str], third: list[str], width: int) -> str | None:
-    if not all(cell.isdigit() for cell in first + second + third) or len(set(first)) < len(first):
-        return None
-    is_path = first[1:] == second[:-1]
-    counts_rows = first[0] in ("0", "1") and first == [str(int(first[0]) + row) for row in range(len(first))]
-    if is_path or len(set(third)) < 2:
-        return None
-    known = set(second) if counts_rows else set(first + second)
-    holds_ids = len(first) >= _ENOUGH_ROWS and 2 * len(set(third) & known) >= len(set(third)) > len(third) / 4
-    if counts_rows and (holds_ids or width > 3):
-        return (
-            "its first column counts the rows; use --columns 2,3 if it numbers the edges, "
-            "--columns 1,2 if it is an end of them, or --format adjlist if every cell is a vertex"
+class Column:
+    def __init__(self, index: int, name: str, rows: list[list[str]]) -> None:
+        self.index, self.name = index, name
+        self.cells = ["".join(row[index : index + 1]) for row in rows]
+        self.cells = [cell[:-2] if cell[-2:] == ".0" and cell[:-2].isdigit() else cell for cell in self.cells]
+        self.values = set(self.cells) - {""}
+        some = [cell for cell in self.cells[:200] if cell]
+        fits = (
+            kind
+            for kind, form in _KINDS.items()
+            if sum(map(bool, map(form.fullmatch, some))) > 0.9 * len(some)
         )
-    return f"its third column holds ids too; {ADJACENCY_OR_WEIGHTS}" if holds_ids else None
+        self.kind = next(fits, "text")
+        self.is_measure = self.kind != "text" and bool(_MEASURE.fullmatch("".join(words(name)[-1:])))
+        self.could_be_end = self.kind in ("integers", "text") and not self.is_measure
+        self.numbers = [int(cell) for cell in self.cells if cell.isdecimal() and len(cell) < 20]
+        start = self.numbers[:100]
+        self.counts_rows = len(start) > 2 and start == list(range(start[0], start[0] + min(len(rows), 100)))
 
 
-def _doubt_text(first: set[str], second: set[str], third: set[str]) -> str | None:
-    is_dated = all(cell[0].isdigit() for cell in third)
-    if third & (first | second) or (len(second) < len(third) and not is_dated):
-        return (
-            "its third column could hold vertices; name the two ends of an edge, as in --columns 1,3 or "
-            "--columns 1,2, or use --format adjlist if every cell is a vertex"
-        )
-    return None
+class Pair:
+    """Two columns, as the ends of the edges."""
+
+    def __init__(self, tail: Column, head: Column) -> None:
+        self.tail, self.head = self.columns = tail, head
+        self.indexes = tail.index, head.index
+        self.flag = f"--columns {tail.index + 1},{head.index + 1}"
+        self.vertices = len(tail.values | head.values)
+        self.is_alike = tail.kind == head.kind
+        self.could_be_ends = tail.could_be_end and head.could_be_end
+        self.loops = sum(map(eq, tail.cells, (cell or None for cell in head.cells)))
+
+    @cached_property
+    def kinship(self) -> float:
+        """The share of their values that both have. A sample of a large graph shows few, but one range."""
+        shared = len(self.tail.values & self.head.values) / max(self.vertices, 1)
+        if all(len(each.values) > 100 and each.numbers for each in self.columns):
+            lows, highs = (sorted(end(each.numbers) for each in self.columns) for end in (min, max))
+            return max(shared, 0.5 * (highs[0] - lows[1] > 0.9 * (highs[1] - lows[0])))
+        return shared
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether one is always the smaller, as in an interval, and in an edge as many programs write it."""
+        tails, heads = self.tail.numbers, self.head.numbers
+        is_whole = len(tails) == len(heads) == len(self.tail.cells)
+        return is_whole and (all(map(lt, tails, heads)) or all(map(gt, tails, heads)))
+
+    def challenges(self, other: "Pair") -> bool:
+        """Tell whether these look more like ends. Small numbers share values by chance, but then make loops."""
+        rows, known = len(self.tail.cells), other.kinship if other.could_be_ends else 0
+        if not known:
+            least = 0.01 if self.tail.kind == "text" else 0.2 if rows >= ENOUGH_ROWS else 0.4
+            return self.kinship >= least and self.loops <= max(other.loops, rows // 20)
+        if rows < ENOUGH_ROWS or self.loops > other.loops or (other.is_ordered and not self.is_ordered):
+            return False
+        is_suspect = self.loops < other.loops or other.tail.counts_rows or other.head.counts_rows
+        return self.kinship >= (max(0.15, known / 3) if is_suspect else known + 0.15)

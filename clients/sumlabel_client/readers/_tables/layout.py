@@ -1,15 +1,19 @@
 """Decide from a table's first lines whether it has a header, and which two columns are its edges."""
 
 import re
+import sys
 from dataclasses import dataclass, replace
 
 from sumlabel_client.readers._errors import quote
 from sumlabel_client.readers._source import Source
-from sumlabel_client.readers._tables import columns as _columns
 from sumlabel_client.readers._tables import header as _header
+from sumlabel_client.readers._tables import suspect_ids
 from sumlabel_client.readers._tables.cells import COMMENT_MARKS, SPACES, Dialect, is_number, split_leniently
-from sumlabel_client.readers._tables.sample import Sample, names_ends, take_sample
+from sumlabel_client.readers._tables.columns import Column, Pair, usual_width
+from sumlabel_client.readers._tables.ends import OR_ADJLIST, find_columns
+from sumlabel_client.readers._tables.sample import Sample, names_ends
 
+_SPREAD_ROWS = 2000
 _KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b")
 _UNDIRECTED = re.compile(r"\s*(%\s*(sym|bip)|[#%]+\s*undirected)\b", re.IGNORECASE)
 TWO_WAY = ("undirected", "mutual", "--", "<->")
@@ -24,37 +28,91 @@ class Layout:
     """How many cells a row is expected to have."""
     is_settled: bool
     """Whether the user or the file said which columns are the edge, so that no other can be a neighbour."""
-    is_bipartite: bool
+    time: int | None
     direction: int | None
     """The column that says which edges run both ways, as Gephi's Type does."""
+    is_bipartite: bool
 
 
-def take_layout(source: Source) -> Layout:
-    """Guess the layout, and take the title and the header off the source."""
-    sample = take_sample(source)
+def take_layout(source: Source, sample: Sample) -> Layout:
+    """Guess the layout, and take the header off the source."""
     commented = _commented_header(source, sample)
     header = sample.first if sample.first and _has_header(source, sample, commented) else None
-    rows = sample.body if header or not sample.first else [sample.first, *sample.body]
+    rows = [row for row in (sample.first, *sample.body) if row and row != header]
+    names = header or commented or []
+    if {"_labels", "_start", "_end"} <= set(names) and not source.options.columns:
+        cause = "it is an APOC export, with nodes and relationships in one table"
+        raise source.error(f"{cause}; --columns _start,_end --skip-bad reads the relationships alone", line=0)
+    if header and _has_row_names(sample, rows):
+        names = ["", *names]
+    width = len(names) if header and len(names) > 1 else usual_width(rows)
     konect = _KONECT.match(sample.comments[0]) if sample.comments else None
-    ends = _ends(source, header or commented)
-    is_settled = bool(ends or konect) or source.options.format == "edgelist"
-    width = len(header) if header and len(header) > 1 else _columns.usual_width(rows)
-    if header and not is_settled and _header.lacks_ends(header):
-        cause = (
-            f"the header {quote(', '.join(header))} names no source and target; name the edge with --columns"
-        )
-        raise source.error(cause, sample.first_line)
-    ends = ends or _first_two_columns(source, sample, bool(header), is_settled)
+    is_settled = bool(konect or source.options.columns) or source.options.format == "edgelist"
+    if not (names or is_settled) and _is_uneven(rows):
+        raise source.error(f"its rows differ in length; {OR_ADJLIST}", line=0)
+    if konect and not source.options.columns:
+        source.options = replace(source.options, columns=(1, 2))
+    ends, time = find_columns(source, names, [row for row in rows + _spread(source, sample) if row[1:]])
+    suspect_ids.check_sample(source, sample, ends.indexes, bool(header))
+    source.summary.choices |= {
+        "separator": {SPACES: "spaces", "\t": "tab"}.get(separator := sample.dialect.separator, separator),
+        "header": f"{', '.join(names)} ({'its first row' if header else 'a comment'})" if names else "none",
+    }
     if header:
         source.skip_through(sample.first_line)
     dialect = _settle_comments(source, sample, rows, width, has_header=bool(header))
-    source.two_way = any(map(_UNDIRECTED.match, sample.comments))
+    source.two_way |= any(map(_UNDIRECTED.match, sample.comments))
     words = {*TWO_WAY, "directed", "->"}
-    direction = next(
-        (at for at, cell in enumerate(rows[0] if rows else ()) if cell.lower() in words and at not in ends),
-        None,
+    marked = (at for row in rows[:1] for at, cell in enumerate(row) if cell.lower() in words)
+    direction = next((at for at in marked if at not in ends.indexes), None)
+    is_bipartite = bool(konect and konect[1] == "bip")
+    return Layout(
+        dialect, ends.indexes, header, width, is_settled or ends.is_named, time, direction, is_bipartite
     )
-    return Layout(dialect, ends, header, width, is_settled, bool(konect and konect[1] == "bip"), direction)
+
+
+def _spread(source: Source, sample: Sample) -> list[list[str]]:
+    """Rows from all that is in view, since the first of a sorted file show few of its vertices."""
+    lines = source.peek(sys.maxsize)[len(sample.lines) :] if source.ended and sample.first[2:] else []
+    lines = lines[:: len(lines) // _SPREAD_ROWS + 1]
+    return [
+        split_leniently(line, sample.dialect.separator)
+        for line in lines
+        if not sample.dialect.is_comment(line)
+    ]
+
+
+def _has_row_names(sample: Sample, rows: list[list[str]]) -> bool:
+    """R writes a name before each row, and nothing above the names. A weight that has no name looks the same."""
+    if not rows or usual_width(rows) != len(sample.first) + 1 or len({row[0] for row in rows}) < len(rows):
+        return False
+    tail, head = next(iter(_header.pairs(sample.first)), (0, 1))
+    above, shifted = (Pair(Column(tail + by, "", rows), Column(head + by, "", rows)) for by in (0, 1))
+    if sample.lines[0].startswith(" ") and [row[0] for row in rows[:3]] == ["0", "1", "2"]:  # So does pandas.
+        return True
+    is_quoted = all(line.startswith('"') for line in sample.lines if line)
+    is_better = (-shifted.loops, shifted.kinship) > (-above.loops, above.kinship) and len(rows) > 2
+    is_numbered = all(row[0].isdigit() for row in rows)
+    return shifted.could_be_ends and (
+        is_better or (is_numbered and (is_quoted or shifted.tail.kind == "text"))
+    )
+
+
+def could_be_neighbour(cell: str, row: list[str]) -> bool:
+    """Tell whether a further cell is of a kind with the row's ids, as a weight or a remark is not."""
+    if not cell or cell.startswith("#"):
+        return False
+    if is_number(row[0]) and is_number(row[1]):
+        return cell.isdigit()
+    return not is_number(cell) or is_number(row[0]) or is_number(row[1])
+
+
+def _is_uneven(rows: list[list[str]]) -> bool:
+    """Tell whether the rows differ in length as an adjacency list's do, rather than in a few bad lines."""
+    width = usual_width(rows)
+    uneven = sum(len(row) != width for row in rows)
+    is_uneven = uneven > max(1, len(rows) // 5) or any(1 < len(row) < width for row in rows)
+    return is_uneven and any(could_be_neighbour(row[2], row) for row in rows if row[2:])
 
 
 def _commented_header(source: Source, sample: Sample) -> list[str] | None:
@@ -64,7 +122,7 @@ def _commented_header(source: Source, sample: Sample) -> list[str] | None:
     text = sample.comments[-1].lstrip().lstrip(sample.dialect.comment_marks)
     for separator in (sample.dialect.separator, SPACES):
         names = split_leniently(text, separator)
-        if len(names) == len(sample.first) and (names_ends(source, names) or _header.paired_ends(names)):
+        if len(names) == len(sample.first) and (names_ends(source, names) or _header.pairs(names)):
             return names
     return None
 
@@ -75,9 +133,13 @@ def _has_header(source: Source, sample: Sample, commented: list[str] | None) -> 
         return options.header
     if commented:
         return False
-    if any(isinstance(column, str) for column in options.columns or ()):
+    if any(isinstance(column, str) for column in (*(options.columns or ()), options.time_column)):
         return True
-    verdict = _header.is_header(first, sample.body, _ends(source, first) or (0, 1))
+    given = [(int(tail) - 1, int(head) - 1) for tail, head in filter(None, [options.columns])]
+    has_index = len(first) > 2 and first[0] in ("", "Unnamed: 0") and bool(first[1])
+    verdict = _header.is_header(
+        first, sample.body, [*given, *_header.pairs(first), (1, 2) if has_index else (0, 1)][0]
+    )
     if verdict is None and _is_plain_edge(source, sample):
         source.note(f"line {line} was taken for an edge; --header makes it the header")
     elif verdict is None:
@@ -91,48 +153,10 @@ def _has_header(source: Source, sample: Sample, commented: list[str] | None) -> 
 def _is_plain_edge(source: Source, sample: Sample) -> bool:
     """Edge lists, unlike spreadsheets, seldom have a header, so a doubt with no sign of one is only noted."""
     first = sample.first
-    has_sign = _header.named_ends(first) or _header.paired_ends(first) or is_number(first[0])
+    has_sign = _header.pairs(first) or is_number(first[0])
+    # Where most ids recur, two that do not are a sign.
+    has_sign = has_sign or 8 <= len({cell for row in sample.body for cell in row[:2]}) < len(sample.body)
     return source.summary.format == "edgelist" and sample.dialect.separator in " \t" and not has_sign
-
-
-def _ends(source: Source, names: list[str] | None) -> tuple[int, int] | None:
-    """Return the columns that the user chose or the header names."""
-    if source.options.columns:
-        tail, head = (_column_index(source, column, names) for column in source.options.columns)
-        if tail == head:
-            raise source.error("--columns names one column twice", line=0)
-        return tail, head
-    if names is None:
-        return None
-    # pandas and R write each row's number first, in a column that has no name.
-    has_index = len(names) > 2 and names[0] in ("", "Unnamed: 0") and bool(names[1])
-    return _header.named_ends(names) or _header.paired_ends(names) or ((1, 2) if has_index else None)
-
-
-def _column_index(source: Source, column: int | str, names: list[str] | None) -> int:
-    if isinstance(column, int):
-        return column - 1
-    if names and column in names:
-        return names.index(column)
-    folded = [_header.fold(name) for name in names or ()]
-    if _header.fold(column) in folded:
-        return folded.index(_header.fold(column))
-    found = f"the header has {', '.join(map(quote, names))}" if names else "there is no header"
-    raise source.error(f"--columns names {quote(column)}, but {found}", line=0)
-
-
-def _first_two_columns(source: Source, sample: Sample, has_header: bool, is_settled: bool) -> tuple[int, int]:
-    """Take the first two columns, past the empty margin of a sheet, unless the rows speak against it."""
-    rows = [sample.first, *sample.body]
-    margin = min(next((index for index, cell in enumerate(row) if cell), 0) for row in rows)
-    rows = [row[margin:] for row in rows[has_header:]]
-    if not is_settled:
-        doubt = (None if has_header else _columns.doubt_lengths(rows)) or _columns.doubt_contents(rows)
-        if doubt:
-            raise source.error(doubt, line=0)
-        if (width := _columns.usual_width(rows)) > 2:
-            source.note(f"the first two of {width} columns were taken for the edge; --columns names others")
-    return margin, margin + 1
 
 
 def _settle_comments(

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from math import inf
 
 from sumlabel_client.readers._errors import quote
 from sumlabel_client.readers._source import Source
@@ -11,6 +12,7 @@ from sumlabel_client.readers._tables.cells import DELIMITERS, SPACES, Dialect, i
 from sumlabel_client.readers._tables.columns import usual_width
 
 _LONGEST_TITLE = 10
+_PATIENCE_FOR_WORDS = 5
 _DECIMAL_WEIGHT = re.compile(r"\s*[^\s,]+\s+[^\s,]+\s+-?\d+,\d+\s*")
 
 
@@ -24,12 +26,15 @@ class Sample:
     """The header or the first edge, and empty if the table is."""
     first_line: int
     body: list[list[str]]
+    is_partial: bool
 
 
 def take_sample(source: Source) -> Sample:
     """Look at the first lines, and take only a title off the source."""
     stated = _cells.stated_separator(source)
     lines, content = _cells.first_lines(source, _cells.PATIENCE)
+    while source.options.header is not False and source.wait_for_line(_patience_for_rows(content)):
+        lines, content = _cells.first_lines(source, _cells.PATIENCE)
     dialect = _cells.guess_dialect(source, lines, stated or _guess_separator(source, content or lines))
     numbered = [
         (number, cells)
@@ -37,13 +42,30 @@ def take_sample(source: Source) -> Sample:
         if not dialect.is_comment(line) and (cells := split_leniently(line, dialect.separator))
     ]
     rows = [cells for _, cells in numbered]
-    title = _title_length(source, rows)
+    title = 0 if source.has_names else _title_length(source, rows)
     first_line, first = numbered[title] if rows else (source.line + 1, [])
     comments = [line for line in lines[: first_line - source.line - 1] if dialect.is_comment(line)]
     if title:
         source.note(f"the table starts at line {first_line}, under the title {quote(' '.join(rows[0]))}")
         source.skip_through(first_line - 1)
-    return Sample(dialect, lines, comments, first, first_line, rows[title + 1 :])
+    return Sample(
+        dialect, lines, comments, first, first_line, rows[title + 1 :], len(lines) >= _cells.SAMPLE_LINES
+    )
+
+
+def _patience_for_rows(content: list[str]) -> float | None:
+    """How long a pipe may take to show whether the words that it has sent are a header, if they may be."""
+    if not content or content[_LONGEST_TITLE:]:
+        return None
+    separator = _cells.guess_separator(content[-1:])
+    last = split_leniently(content[-1], separator)
+    if any(map(is_number, last)):
+        return None
+    if content[1:]:
+        return inf if _header.named_ends(last) else None
+    if _header.pairs(last) or separator != SPACES:
+        return inf if _header.pairs(last) or _header.could_be_names(last) else None
+    return _PATIENCE_FOR_WORDS if _header.could_be_names(last) else None
 
 
 def names_ends(source: Source, cells: list[str]) -> bool:
