@@ -145,7 +145,7 @@ def _igraph(chance, graph, stem):
     }
     format = chance.choice(list(results))
     extra = {"source": 0, "target": 1, "capacity": [1] * written.ecount()} if format == "dimacs" else {}
-    if format in ("ncol", "lgl") and not written.is_weighted():
+    if format in ("ncol", "lgl", "leda") and not written.is_weighted():
         extra = {"weights": None}
     written.write(str(path := stem.with_suffix(f".{format}.txt")), format, **extra)
     return path, results[format], (1, 2), False

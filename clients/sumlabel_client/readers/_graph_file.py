@@ -11,7 +11,7 @@ from sumlabel import Vertex
 from sumlabel_client.readers._errors import UnreadableInput
 from sumlabel_client.readers._format_guess import guess_format, kind_of_json_lines
 from sumlabel_client.readers._ids import Row, Run
-from sumlabel_client.readers._kernel import SimpleGraph
+from sumlabel_client.readers._kernel import edges as _edges
 from sumlabel_client.readers._options import ReadOptions
 from sumlabel_client.readers._registry import REGISTRY
 from sumlabel_client.readers._source import Source
@@ -71,7 +71,7 @@ class GraphFile:
     def __init__(self, source: Source) -> None:
         self.summary = source.summary
         self._source = source
-        self._graph = SimpleGraph()
+        self._graph = _edges.SimpleGraph()
         self._rows = self._read_rows()
         self._failure: UnreadableInput | None = None
         self._as_written: list[Row] | None = None
@@ -173,7 +173,8 @@ class GraphFile:
             return
         self._can_stream = False
         # With the whole input in view, a pipe gets the same guesses as a file.
-        self._source.wait_for_end()
+        if not REGISTRY[self.summary.format].magic:
+            self._source.wait_for_end()
         if self.summary.format == "jsonl" and not self._graph.vertices:
             self._as_written = [self._add_as_written(*row) for row in _as_rows(self._rows)]
         graph, source = self._graph, self._source

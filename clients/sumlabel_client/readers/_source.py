@@ -14,7 +14,7 @@ from typing import Any
 
 from sumlabel import Vertex
 from sumlabel_client.readers._errors import BadLine, UnreadableInput
-from sumlabel_client.readers._kernel import take_plain_edges
+from sumlabel_client.readers._kernel import edges as _edges
 from sumlabel_client.readers._options import ReadOptions, is_text_encoding
 from sumlabel_client.readers._stream import ByteStream
 from sumlabel_client.readers._summary import Summary
@@ -71,7 +71,7 @@ class Source:
     def take_plain_edges(
         self, separator: str, width: int, columns: tuple[int, int, int], marks: str, name: Vertex | None
     ) -> tuple[list[Vertex], list[str]]:
-        ends, times = take_plain_edges(self._waiting, separator, width, columns, marks, name)
+        ends, times = _edges.take_plain_edges(self._waiting, separator, width, columns, marks, name)
         self.line += len(ends) // 2
         return ends, times
 

@@ -14,7 +14,9 @@ _KINDS = {
     "Unix times": re.compile(r"([6-9]|1\d|2[01])\d{8}(\d{3}){0,3}"),
     "integers": re.compile(r"-?\d+(\.0+|(,\d{3})*)"),
     "times": DATE,
-    "fractions": re.compile(r"[-+$€£]*(\d*[.,]?\d+|[\d,]+\.\d+|[\d. ]+,\d+)(e[-+]?\d+)? ?[%€]?", re.IGNORECASE),
+    "fractions": re.compile(
+        r"[-+$€£]*(\d*[.,]?\d+|[\d,]+\.\d+|[\d. ]+,\d+)(e[-+]?\d+)? ?[%€]?", re.IGNORECASE
+    ),
     "signs": SIGN,
 }
 _MEASURE = re.compile(

@@ -42,7 +42,10 @@ def take_sample(source: Source) -> Sample:
         if not dialect.is_comment(line) and (cells := split_leniently(line, dialect.separator))
     ]
     rows = [cells for _, cells in numbered]
-    title = 0 if source.has_names else _title_length(source, rows)
+    # Rows that end in empty cells are as wide as their header, though they seem narrower.
+    is_even = len({line.count(dialect.separator) for line in content[:_LONGEST_TITLE]}) == 1
+    is_headed = source.has_names or (is_even and rows and names_ends(source, rows[0]))
+    title = 0 if is_headed else _title_length(source, rows)
     first_line, first = numbered[title] if rows else (source.line + 1, [])
     comments = [line for line in lines[: first_line - source.line - 1] if dialect.is_comment(line)]
     if title:

@@ -1,10 +1,10 @@
 """Tables whose rows are not edges: matrices, and others that would give a wrong graph."""
 
-from sumlabel_client.readers._tables.cells import SAMPLE_LINES
 from math import isfinite
 from typing import NamedTuple
 
 from sumlabel_client.readers._source import Source
+from sumlabel_client.readers._tables.cells import SAMPLE_LINES
 from sumlabel_client.readers._tables.sample import Sample
 
 _WORDS = {"": 0.0, "-": 0.0, "na": 0.0, "false": 0.0, "true": 1.0}
