@@ -5,40 +5,42 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
-from typing import TypeAlias, cast
+from operator import attrgetter
+from typing import Any, TypeAlias
 
 from sumlabel import Refusal, Stats, Vertex
 from sumlabel_client import _batches
 from sumlabel_client._async_graph import AsyncGraph
-from sumlabel_client._batches import ARRIVALS_A_MESSAGE, MESSAGES_IN_FLIGHT, Part
+from sumlabel_client._batches import ARRIVALS_A_MESSAGE, MESSAGES_IN_FLIGHT, Kind, Part
 from sumlabel_protocol import requests
 from sumlabel_protocol.errors import NotWriter, Unauthorized, Unavailable
 
-Item: TypeAlias = tuple[Vertex, list[Vertex]] | requests.Write
-"""An arrival, or any other write."""
+Item: TypeAlias = tuple[Vertex, Any] | requests.Add | requests.AddEdge | requests.Remove | requests.RemoveEdge
+"""A tuple is an arrival, unless the publisher is told of another kind."""
 
+_BATCHES: dict[type, tuple[Kind, Callable[[Any], Any]]] = {
+    requests.Add: (requests.AddMany, attrgetter("vertex", "neighbours")),
+    requests.AddEdge: (requests.AddEdges, attrgetter("u", "v")),
+    requests.Remove: (requests.RemoveMany, attrgetter("vertex")),
+    requests.RemoveEdge: (requests.RemoveEdges, attrgetter("u", "v")),
+}
+"""For each write, the batch that it goes in, and what stands for it there."""
 _SINGLES_IN_FLIGHT = 512
 _ENDS_THE_RUN = (Unavailable, Unauthorized, NotWriter)
 """These say nothing about one item, and would refuse all that follow too."""
-
-
-def repeats_as_edges(arrivals: Iterable[tuple[Vertex, list[Vertex]]]) -> Iterator[Item]:
-    """For a stream in which a vertex comes again when it gains neighbours, which as an arrival is a conflict."""
-    seen = set()
-    for vertex, neighbours in arrivals:
-        if vertex in seen:
-            yield from (requests.AddEdge(vertex, neighbour) for neighbour in neighbours)
-        else:
-            seen.add(vertex)
-            yield vertex, neighbours
 
 
 @dataclass
 class Tally:
     answered: int = 0
     refused: int = 0
+    codes: set[str] = field(default_factory=set)
+    """Those of the refusals."""
+    changed: int = 0
+    """How many of the edges and removals changed the graph."""
     seq: int = 0
     before: Stats | None = None
     """The daemon's graph before the first write."""
@@ -56,7 +58,7 @@ class Publisher:
         self._tally, self._on_refusal = tally, on_refusal
         self._in_flight: deque[Part] = deque()
 
-    async def publish(self, items: Iterable[Item]) -> None:
+    async def publish(self, items: Iterable[Item], tuples: Kind = requests.AddMany) -> None:
         """What the iterable raises is raised here, once all that came before it has been answered."""
         self._tally.before = await self._graph.stats()
         self._tally.seq = self._tally.before.seq
@@ -64,7 +66,7 @@ class Publisher:
         try:
             while not source.is_spent:
                 if source.ready:
-                    await self._send(source.take())
+                    await self._send(source.take(), tuples)
                 elif self._in_flight:
                     await self._count_oldest()
                 else:
@@ -76,41 +78,43 @@ class Publisher:
         if source.failure is not None:
             raise source.failure
 
-    async def _send(self, items: list[Item]) -> None:
-        for part in self._parts(items):
-            self._in_flight.append(part)
-            most = MESSAGES_IN_FLIGHT if len(part.items) > 1 else _SINGLES_IN_FLIGHT
-            while len(self._in_flight) >= most:
-                await self._count_oldest()
-
-    def _parts(self, items: list[Item]) -> Iterator[Part]:
-        for are_arrivals, run in groupby(items, lambda item: isinstance(item, tuple)):
-            if are_arrivals:
-                yield from _batches.send_in_parts(self._link, requests.AddMany, list(run))
-            else:
-                yield from (Part([write], self._link.send(cast(requests.Write, write))) for write in run)
+    async def _send(self, items: list[Item], tuples: Kind) -> None:
+        for batch in _in_batches(items, tuples):
+            for part in _batches.send_in_parts(self._link, *batch):
+                self._in_flight.append(part)
+                most = MESSAGES_IN_FLIGHT if len(part.items) > 1 else _SINGLES_IN_FLIGHT
+                while len(self._in_flight) >= most:
+                    await self._count_oldest()
 
     async def _count_oldest(self) -> None:
         part, tally = self._in_flight.popleft(), self._tally
-        seq, refusals = await self._outcome(part, tally.answered + 1)
-        tally.seq = max(tally.seq, seq)
-        for position, refusal in refusals:
-            if isinstance(refusal, _ENDS_THE_RUN):
-                tally.answered = position - 1
+        outcome = await _batches.outcome_of(part, tally.answered + 1)
+        tally.seq, tally.changed = max(tally.seq, outcome.seq), tally.changed + outcome.changed
+        for error in outcome.errors:
+            if isinstance(refusal := error.exception(), _ENDS_THE_RUN):
+                tally.answered = error.index - 1
                 raise refusal
             tally.refused += 1
-            self._on_refusal(position, refusal)
+            tally.codes.add(error.code)
+            self._on_refusal(error.index, refusal)
         tally.answered += len(part.items)
 
-    async def _outcome(self, part: Part, first: int) -> tuple[int, list[tuple[int, Refusal]]]:
-        """The daemon's seq, and the refused items by their position."""
-        if isinstance(part.items[0], tuple) or isinstance(part.reply, Refusal):
-            outcome = await _batches.outcome_of(part, first)
-            return outcome.seq, [(error.index, error.exception()) for error in outcome.errors]
-        try:
-            return (await part.reply)["seq"], []
-        except Refusal as refusal:
-            return 0, [(first, refusal)]
+
+def _in_batches(items: list[Any], tuples: Kind) -> Iterator[tuple[Kind, list[Any], list[Any] | None]]:
+    """Make one batch, with any times, of the items that follow each other and are of a kind."""
+    for sort, run in groupby(items, type):
+        if sort is tuple:
+            yield tuples, list(run), None
+            continue
+        kind, content = _BATCHES[sort]
+        for choice, alike in groupby(run, attrgetter("unknown_neighbours")):
+            writes = list(alike)
+            times = [write.time for write in writes]
+            yield (
+                partial(kind, unknown_neighbours=choice) if choice else kind,
+                list(map(content, writes)),
+                times if times.count(None) < len(times) else None,
+            )
 
 
 class _Source:

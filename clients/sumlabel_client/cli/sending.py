@@ -5,14 +5,22 @@ import sys
 from collections.abc import Iterable
 
 from sumlabel import Refusal
+from sumlabel_client._batches import Kind
 from sumlabel_client._publish import Item, Publisher, Tally
 from sumlabel_client.cli.connecting import async_graph
 from sumlabel_client.cli.output import counted, warn
+from sumlabel_protocol import requests
 
 _REFUSALS_SHOWN = 20
 
 
-def send(items: Iterable[Item], total: int | None, unit: str, copy_to: str | None = None) -> Tally:
+def send(
+    items: Iterable[Item],
+    total: int | None,
+    unit: str,
+    tuples: Kind = requests.AddMany,
+    copy_to: str | None = None,
+) -> Tally:
     """`copy_to` names another daemon than --connect does, which is expected to be empty."""
     graph, tally = async_graph(copy_to), Tally()
 
@@ -30,7 +38,7 @@ def send(items: Iterable[Item], total: int | None, unit: str, copy_to: str | Non
                 )
             bar = asyncio.create_task(_show_progress(tally, total, unit)) if sys.stderr.isatty() else None
             try:
-                await Publisher(graph, tally, on_refusal).publish(items)
+                await Publisher(graph, tally, on_refusal).publish(items, tuples)
             finally:
                 if bar is not None:
                     bar.cancel()

@@ -1,8 +1,7 @@
 """One interface over every format: a graph as arrivals, as edges or as a NetworkX graph."""
 
 from collections.abc import Iterator
-from itertools import chain, compress, islice
-from operator import ne
+from operator import eq
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sumlabel import Vertex
 from sumlabel_client.readers._errors import UnreadableInput
 from sumlabel_client.readers._format_guess import guess_format, kind_of_json_lines
-from sumlabel_client.readers._ids import Row, Run
+from sumlabel_client.readers._ids import Row, Run, as_rows, as_run
 from sumlabel_client.readers._kernel import edges as _edges
 from sumlabel_client.readers._options import ReadOptions
 from sumlabel_client.readers._registry import REGISTRY
@@ -20,8 +19,8 @@ from sumlabel_client.readers._tables.suspect_ids import suspicions
 if TYPE_CHECKING:
     import networkx as nx
 
-_STREAMED_ARRIVALS = ("jsonl", "adjlist")
-_ENDS_A_RUN = 1 << 14
+STREAMED_ARRIVALS = ("jsonl", "adjlist")
+_MOST_REMEMBERED = 100_000
 _GUESS_EVERYTHING = ReadOptions()
 
 
@@ -92,9 +91,9 @@ class GraphFile:
         JSON lines give their arrivals as written instead. An adjacency list on a pipe gives a vertex again
         when a later line joins it to more of the vertices that have arrived.
         """
-        if self._can_stream and self.summary.format in _STREAMED_ARRIVALS:
+        if self._can_stream and self.summary.format in STREAMED_ARRIVALS:
             self._can_stream = False
-            for row in _as_rows(self._rows):
+            for row in as_rows(self._rows):
                 if self.summary.format == "jsonl":
                     yield self._add_as_written(*row)
                 else:
@@ -107,39 +106,12 @@ class GraphFile:
         """Yield each undirected edge once, in the order and the direction in which it is first written."""
         if self._can_stream:
             self._can_stream = False
-            for vertex, heads in _as_rows(self._rows):
+            for vertex, heads in as_rows(self._rows):
                 for head in self._add(vertex, heads):
                     yield vertex, head
         else:
             self._read_all()
             yield from self._graph.edges()
-
-    def _runs(self) -> Iterator[Run]:
-        """Yield the edges to send. A pipe's, and those with times, come as often as they are written.
-
-        A pipe takes constant memory, so its summary counts no vertices, and each repeat as an edge.
-        """
-        if not self._can_stream:
-            self._read_all()
-            ends = chain.from_iterable(() if self._timed else self._graph.edges())
-            yield from map(_without_loops, self._timed)
-            while some := list(islice(ends, _ENDS_A_RUN)):
-                yield Run(some, [])
-            return
-        self._can_stream, self._source.is_endless = False, True
-        for row in self._rows:
-            written = (
-                row if isinstance(row, Run) else Run([end for head in row[1] for end in (row[0], head)], [])
-            )
-            run = _without_loops(written)
-            self.summary.edges += len(run.ends) // 2
-            self.summary.self_loops += (len(written.ends) - len(run.ends)) // 2
-            yield run
-
-    def _is_live(self, patience: float) -> bool:
-        """Tell whether this is a table on a pipe that does not end, after waiting so long for it in all."""
-        is_table = self._can_stream and self.summary.format not in _STREAMED_ARRIVALS
-        return is_table and not self._source.wait_for_end(patience)
 
     def to_networkx(self, directed: bool = False) -> "nx.Graph[Vertex]":
         """Return the graph, with vertices in the file's order.
@@ -154,12 +126,32 @@ class GraphFile:
         graph.add_edges_from(self._graph.edges(directed=directed))
         return graph
 
+    def _live_rows(self) -> Iterator[Row | Run]:
+        """Yield all that a pipe says, as often as it says it, in constant memory.
+
+        Once it has said too much to remember, the summary counts no vertices, and each repeat as an edge.
+        """
+        self._can_stream, self._source.is_endless = False, True
+        graph, summary = self._graph, self.summary
+        for row in self._rows:
+            if graph.size + len(graph.vertices) < _MOST_REMEMBERED:
+                self._take(row)
+                self._count()
+            else:
+                ends = as_run(row).ends
+                loops = sum(map(eq, ends[::2], ends[1::2]))
+                summary.edges += len(ends) // 2 - loops + summary.repeats
+                summary.self_loops += loops
+                summary.vertices = summary.repeats = summary.reverses = 0
+            yield row
+
     def _read_rows(self) -> Iterator[Row | Run]:
         format = REGISTRY[self.summary.format]
         try:
             yield from resolve_name(f"{__package__}.{format.reader}")(self._source)
             is_table = "--header" in format.flags or "--columns" in format.flags
-            self.summary.notes.extend(suspicions(self._graph.vertices, is_table))
+            for sentence in suspicions(self._graph.vertices, is_table):
+                self._source.note(sentence)
         except UnreadableInput as error:
             self._failure = error
             raise
@@ -176,19 +168,21 @@ class GraphFile:
         if not REGISTRY[self.summary.format].magic:
             self._source.wait_for_end()
         if self.summary.format == "jsonl" and not self._graph.vertices:
-            self._as_written = [self._add_as_written(*row) for row in _as_rows(self._rows)]
-        graph, source = self._graph, self._source
+            self._as_written = [self._add_as_written(*row) for row in as_rows(self._rows)]
         for row in self._rows:
-            if not isinstance(row, Run):
-                graph.add(*row, source.two_way)
-                continue
-            graph.add_edges(row.ends, source.two_way)
-            if row.times:
+            self._take(row)
+            if isinstance(row, Run) and row.times:
                 self._timed.append(row)
         self._count()
         self._total = len(self._graph.vertices if self._as_written is None else self._as_written)
         if not self._total:
             self._source.note("the input holds no vertices")
+
+    def _take(self, row: Row | Run) -> None:
+        if isinstance(row, Run):
+            self._graph.add_edges(row.ends, self._source.two_way)
+        else:
+            self._graph.add(*row, self._source.two_way)
 
     def _add(self, vertex: Vertex, heads: list[Vertex]) -> list[Vertex]:
         new = self._graph.add(vertex, heads, self._source.two_way)
@@ -215,21 +209,6 @@ class GraphFile:
     def _add_as_written(self, vertex: Vertex, neighbours: list[Vertex]) -> Row:
         self._add(vertex, neighbours)
         return vertex, [neighbour for neighbour in dict.fromkeys(neighbours) if neighbour != vertex]
-
-
-def _as_rows(items: Iterator[Row | Run]) -> Iterator[Row]:
-    for item in items:
-        if isinstance(item, Run):
-            yield from ((tail, [head]) for tail, head in zip(item.ends[::2], item.ends[1::2], strict=True))
-        else:
-            yield item
-
-
-def _without_loops(run: Run) -> Run:
-    kept = list(map(ne, run.ends[::2], run.ends[1::2]))
-    if all(kept):
-        return run
-    return Run([end for at, end in enumerate(run.ends) if kept[at // 2]], list(compress(run.times, kept)))
 
 
 def _check_options_apply(source: Source) -> None:

@@ -1,5 +1,6 @@
 """Vertex ids, and the numbers that stand for vertices in some formats."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from sumlabel import BadRequest, Vertex
@@ -20,6 +21,18 @@ class Run(NamedTuple):
     """Two by two."""
     times: list[float]
     """One an edge, or none."""
+
+
+def as_rows(items: Iterable[Row | Run]) -> Iterator[Row]:
+    for item in items:
+        if isinstance(item, Run):
+            yield from ((tail, [head]) for tail, head in zip(item.ends[::2], item.ends[1::2], strict=True))
+        else:
+            yield item
+
+
+def as_run(item: Row | Run) -> Run:
+    return item if isinstance(item, Run) else Run([end for head in item[1] for end in (item[0], head)], [])
 
 
 class Spellings(dict[Vertex, Vertex]):

@@ -6,7 +6,7 @@ import os
 import re
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from math import inf
@@ -48,6 +48,7 @@ class Source:
         self._decoder: LineDecoder | None = None
         self._held: bytes | None = None
         self._unended = 0
+        self._listener: Callable[[str], None] = lambda sentence: None
         try:
             self._stream = ByteStream(source if self.frame is None else os.devnull)
         except OSError as error:
@@ -157,6 +158,13 @@ class Source:
     def note(self, sentence: str) -> None:
         if sentence not in self.summary.notes:
             self.summary.notes.append(sentence)
+            self._listener(sentence)
+
+    def tell(self, listener: Callable[[str], None]) -> None:
+        """Hand over the notes so far, and each later one when it is made."""
+        self._listener = listener
+        for sentence in self.summary.notes:
+            listener(sentence)
 
     def error(self, cause: object, line: int | None = None) -> UnreadableInput:
         """Make the error for a fault at `line`: by default the last one taken, and 0 for none."""

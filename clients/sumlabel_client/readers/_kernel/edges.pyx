@@ -139,6 +139,10 @@ cdef class SimpleGraph:
         for at in range(0, len(ends) - 1, 2):
             self.join(found.data.as_uints[at], found.data.as_uints[at + 1], two_way)
 
+    def joins(self, uint32_t first, uint32_t second):
+        """Tell whether the vertices at these positions are adjacent."""
+        return self.cell_of(<uint64_t> first << 32 | second)[0] != 0
+
     def arrivals(self):
         """Yield each vertex once, with its neighbours among the earlier ones."""
         cdef Py_ssize_t count = len(self.vertices), at, vertex
