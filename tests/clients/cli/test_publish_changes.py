@@ -64,7 +64,7 @@ def test_sync_says_how_much_goes_and_leaves_the_files_graph(served, home):
     assert done.stderr == f"sumlabel: --sync would remove 10 of 60 vertices and {going} of 300 edges\n"
     assert [json.loads(done.stdout)[f"removed_{things}"] for things in ("vertices", "edges")] == [10, going]
     held, wanted = (nx.relabel_nodes(each, str) for each in (stored(daemon).to_networkx(), tomorrow))
-    assert nx.utils.graphs_equal(held, wanted)
+    assert nx.to_dict_of_dicts(held) == nx.to_dict_of_dicts(wanted)
     assert sumlabel(*command).stdout.endswith("; nothing changed\n")
 
 
