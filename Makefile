@@ -8,12 +8,16 @@ RELEASE := 0530bebd47cc3288ede428c26ed1fa934fe80e1f
 RELEASE_VENV := build/release-$(RELEASE)
 LOWEST_TESTS := tests/test_lower_bounds.py tests/daemon/test_operations.py tests/daemon/test_monitoring.py \
 	tests/daemon/mqtt/test_requests.py tests/daemon/cluster/test_credentials.py tests/clients/cli/test_draw.py \
-	tests/clients/cli/test_live.py tests/clients/cli/test_publish.py tests/clients/readers/test_formats.py
+	tests/clients/cli/test_live.py tests/clients/cli/test_publish.py tests/clients/readers/test_formats.py \
+	tests/clients/view/test_server.py
 
-.PHONY: demo demo-cluster test test-i386 test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench billion clean
+.PHONY: demo demo-cluster demo-view test test-browser test-i386 test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench billion clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
+
+demo-view: .venv/installed
+	@$(BIN)/python examples/demo.py --view
 
 demo-cluster: .venv/installed
 	@$(BIN)/python examples/demo_cluster.py
@@ -25,6 +29,10 @@ test: .venv/installed
 # The kernel's tests on Debian's 32-bit Python, which is unpacked into build/. It takes an x86-64 Debian.
 test-i386: .venv/installed
 	tests/run-on-i386 -k 'not daemon' $(I386_TESTS) $(PYTEST_FLAGS)
+
+# The page of `sumlabel view`, in the Chromium on PATH. SCREENSHOTS may name a folder for pictures of it.
+test-browser: .venv/extra-browser
+	$(BIN)/pytest tests/clients/view/test_page.py $(PYTEST_FLAGS)
 
 # Installs a wheel that is built from the sdist, and from git with pip, pipx and uv, and runs the daemon from each.
 test-install: .venv/extra-installers

@@ -1,14 +1,28 @@
-"""`make demo`: stream a real graph into a daemon, ask it, restart it, and ask again."""
+"""`make demo`: stream a real graph into a daemon, ask it, restart it, and ask again.
 
+`make demo-view` streams the same graph slowly, and serves a page that shows it.
+"""
+
+import subprocess
+import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import networkx as nx
-from demo_processes import Daemon
+from demo_processes import BIN, Daemon
 
 from sumlabel_client import SyncGraph, connect_sync
 
 PAIRS = [("Valjean", "Javert"), ("Cosette", "Marius"), ("Fantine", "Gavroche"), ("Napoleon", "Cosette")]
+
+
+def characters() -> Iterator[tuple[str, list[str]]]:
+    novel, arrived = nx.les_miserables_graph(), set()
+    for name in novel:
+        yield name, [other for other in novel[name] if other in arrived]
+        arrived.add(name)
 
 
 def ask(graph: SyncGraph) -> None:
@@ -19,15 +33,11 @@ def ask(graph: SyncGraph) -> None:
 
 
 def main(folder: Path) -> None:
-    novel = nx.les_miserables_graph()
     with Daemon(folder) as daemon, connect_sync(daemon.url) as graph:
         print("The characters of Les Misérables arrive, each with the earlier ones that they meet:\n")
-        arrived: set[str] = set()
-        for name in novel:
-            earlier = [other for other in novel[name] if other in arrived]
+        for name, earlier in characters():
             added = graph.add(name, earlier)
-            arrived.add(name)
-            if len(arrived) <= 5:
+            if added.seq <= 5:
                 print(
                     f"  {name:<15} meets {', '.join(earlier) or 'nobody':<24} label {added.label:>3}", end=""
                 )
@@ -42,8 +52,23 @@ def main(folder: Path) -> None:
         daemon.kill()
         daemon.start()
         ask(graph)
+    print("\nTo see this graph grow in your browser, with `sumlabel view`: make demo-view")
+
+
+def view(folder: Path) -> None:
+    print("Open this address, and pick two characters. Ctrl-C ends the demo.", flush=True)
+    with Daemon(folder) as daemon, connect_sync(daemon.url) as graph:
+        page = subprocess.Popen([BIN / "sumlabel", "--connect", daemon.url, "view"])
+        try:
+            for name, earlier in characters():
+                graph.add(name, earlier)
+                with suppress(subprocess.TimeoutExpired):
+                    sys.exit(page.wait(0.5))
+            sys.exit(page.wait())
+        finally:
+            page.terminate()
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary))
+    with tempfile.TemporaryDirectory() as temporary, suppress(KeyboardInterrupt):
+        (view if "--view" in sys.argv else main)(Path(temporary))

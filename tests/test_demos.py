@@ -13,6 +13,8 @@ def output_of(demo):
 
 def test_the_demo_gives_the_same_answers_after_its_restart():
     before, _, after = output_of("demo.py").partition("starts again from its log:\n")
+    after, _, advice = after.partition("To see this graph")
+    assert advice.endswith("make demo-view\n")
     assert "77 labels" in before
     assert before.count(after.strip()) == 1
     assert [line.rpartition(": ")[2] for line in after.strip().splitlines()] == ["adjacent"] * 2 + [

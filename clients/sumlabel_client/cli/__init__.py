@@ -5,12 +5,12 @@ from itertools import chain
 
 import click
 
-from sumlabel_client.cli import construct, decode, encode, inspect, live, logs, publish, reports
+from sumlabel_client.cli import construct, decode, encode, inspect, live, logs, publish, reports, view
 from sumlabel_client.cli.connecting import connection_options
 from sumlabel_client.cli.exits import Commands
 
 _TOPICS = {
-    "With a daemon": (live, publish),
+    "With a daemon": (live, publish, view),
     "On a data folder": (logs,),
     "On files": (inspect, encode, decode, reports, construct),
 }
