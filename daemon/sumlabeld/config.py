@@ -295,7 +295,5 @@ def _check_cluster(config: Config) -> None:
         raise BadConfig("nats-ca and nats-cert need servers with TLS: write tls://HOST:PORT")
     if "." in config.graph:
         raise BadConfig(f"graph: NATS allows no dot in a name, as in {config.graph}")
-    if config.retention_bytes is not None:
-        raise BadConfig("retention-bytes is for a local log: a cluster keeps all its history")
     if config.advertise:
         parse_address(config.advertise)

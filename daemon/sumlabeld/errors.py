@@ -12,3 +12,13 @@ class DamagedStream(SumlabelError):
 
     def __init__(self, name: str, cause: str) -> None:
         super().__init__(f"the JetStream stream {name} is damaged: {cause}. Restore it, or import a backup")
+
+
+class LeftBehind(SumlabelError):
+    """A replica cannot catch up, and a new start can."""
+
+    def __init__(self, name: str, seq: int) -> None:
+        super().__init__(
+            f"this daemon is at change {seq}, and the stream {name} no longer keeps the next: "
+            "start it again, and it loads a snapshot. If that recurs, raise retention-bytes"
+        )

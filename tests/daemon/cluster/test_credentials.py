@@ -108,7 +108,6 @@ def test_a_credentials_file(make_nats, join, home):
         (["--nats", "nats://me:secret@127.0.0.1:1"], "no password"),
         (["--nats", "127.0.0.1:1"], "write nats://"),
         (["--nats", "nats://127.0.0.1:1,tls://127.0.0.1:2"], "same scheme"),
-        (["--nats", "nats://127.0.0.1:1", "--retention-bytes", 1], "keeps all its history"),
         (["--nats", "nats://127.0.0.1:1", "--graph", "a.b"], "no dot"),
     ],
 )

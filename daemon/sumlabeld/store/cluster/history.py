@@ -24,14 +24,17 @@ def news_in(group: Group, labelling: Labelling, stream: Stream) -> tuple[list[Ch
     return [msgspec.msgpack.decode(record, type=Change) for record in records], records, group.notes
 
 
-def apply_group(group: Group, labelling: Labelling, ledger: Ledger, stream: Stream) -> None:
+def apply_group(group: Group, labelling: Labelling, ledger: Ledger, stream: Stream) -> list[bytes]:
+    """Returns the records that were new."""
+    changes, records, _ = news_in(group, labelling, stream)
     try:
-        for change in news_in(group, labelling, stream)[0]:
+        for change in changes:
             labelling.apply(change)
         if group.notes:
             ledger.take(decode_record(group.notes, Notes))
     except (InvalidLabelling, BrokenFrame) as error:
         raise DamagedStream(stream.name, str(error)) from None
+    return records
 
 
 def _epoch_at(group: Group, seq: int) -> int:

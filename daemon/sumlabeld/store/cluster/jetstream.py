@@ -29,6 +29,7 @@ T = TypeVar("T")
 REQUEST_SECONDS = 2.0
 """A request that takes longer has failed, so that without a quorum a write is refused after this long."""
 _LEAST_MESSAGE_BYTES = 4096
+_MAKE_ANEW = "use --export-log, delete the stream and its two buckets, and use --import-log"
 _NEVER_SUCCEEDS = {
     10002: "the account's storage is used up",
     10027: "the account may have no more streams",
@@ -125,7 +126,7 @@ async def connect(config: Config, only_reads: bool = False) -> AsyncIterator[Jet
         await _dial(connection, config)
         jetstream = await patiently(lambda: _provide(connection, config))
         if not only_reads:
-            _check(jetstream)
+            _check(jetstream, config.retention_bytes is not None)
         yield jetstream
     finally:
         with suppress(nats.errors.Error, OSError):
@@ -206,7 +207,6 @@ async def _provide(connection: Client, config: Config) -> JetStream:
         discard=api.DiscardPolicy.NEW,
         allow_direct=True,
         deny_delete=True,
-        deny_purge=True,
     )
     with asking():
         found = await _find_or_make(lambda: context.stream_info(name), lambda: context.add_stream(stream))
@@ -226,14 +226,18 @@ async def _find_or_make(find: Callable[[], Awaitable[T]], make: Callable[[], Awa
     return await make()
 
 
-def _check(jetstream: JetStream) -> None:
+def _check(jetstream: JetStream, has_retention: bool) -> None:
     for config in jetstream.configs:
         if losses := _losses(config):
             raise BadConfig(
                 f"the stream {config.name} would lose answered writes by its {' and its '.join(losses)}: "
-                "change that, or use --export-log, delete it, and use --import-log"
+                f"change that, or {_MAKE_ANEW}"
             )
     stream = jetstream.configs[0]
+    if has_retention and stream.deny_purge:
+        raise BadConfig(
+            f"retention-bytes cannot cut the stream {stream.name}, whose deny_purge cannot be undone: {_MAKE_ANEW}"
+        )
     for is_wrong, need in [
         (not stream.allow_direct, "allow_direct"),
         (stream.no_ack, "no_ack turned off"),

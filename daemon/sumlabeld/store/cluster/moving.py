@@ -3,6 +3,7 @@
 import asyncio
 from pathlib import Path
 
+from sumlabel import Labelling
 from sumlabel.image import Image
 from sumlabel_host.log import folder as files
 from sumlabel_host.log.appender import Appender
@@ -12,14 +13,16 @@ from sumlabel_host.log.history import read_history
 from sumlabel_host.log.replay import Replay, replay_existing
 from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone
+from sumlabel_protocol.log.ledger import Ledger
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header, epoch_of
 from sumlabel_protocol.log.snapshot import encode_snapshot
 from sumlabeld.config import Config
 from sumlabeld.errors import BadConfig
 from sumlabeld.store.cluster.history import apply_group
 from sumlabeld.store.cluster.jetstream import JetStream
+from sumlabeld.store.cluster.retention import despite_retention
 from sumlabeld.store.cluster.snapshots import SnapshotBucket
-from sumlabeld.store.cluster.stream import HEADER_POSITION, Group, Overtaken, Reader, Start, Stream
+from sumlabeld.store.cluster.stream import HEADER_POSITION, Group, Overtaken, Start, Stream
 
 _GROUP_BYTES = 512 * 1024
 
@@ -75,13 +78,19 @@ async def export_log(jetstream: JetStream, folder: Path, config: Config) -> int:
     """Copy the stream into a new data folder, which gets its name only when it is whole. Returns the last seq."""
     if (start := await Stream(jetstream).start()) is None:
         raise BadConfig(f"the stream {jetstream.name} holds no log: is --graph right?")
-    with new_folder(folder) as partial, Disk(partial) as disk:
-        return await _write_folder(jetstream, start.header, disk, config.segment_bytes)
+    stream, snapshots, header = Stream(jetstream), SnapshotBucket(jetstream), start.header
+    async with despite_retention(stream, snapshots) as stored:
+        is_cut = (await stream.extent()).is_cut
+        oldest = stored[-2:] if is_cut else [seq for seq in stored if seq == header.seq]
+        labelling, ledger = await snapshots.load(oldest, header.seq)
+        with new_folder(folder) as partial, Disk(partial) as disk:
+            await _write_folder(stream, header, labelling, ledger, disk, config.segment_bytes)
+    return labelling.seq
 
 
-async def _write_folder(jetstream: JetStream, header: Header, disk: Disk, segment_bytes: int) -> int:
-    stream = Stream(jetstream)
-    labelling, ledger = await SnapshotBucket(jetstream).load(header.seq, oldest=True)
+async def _write_folder(
+    stream: Stream, header: Header, labelling: Labelling, ledger: Ledger, disk: Disk, segment_bytes: int
+) -> None:
     if labelling.seq:
         disk.create(
             files.file_name(files.SNAPSHOT, labelling.seq),
@@ -91,9 +100,9 @@ async def _write_folder(jetstream: JetStream, header: Header, disk: Disk, segmen
     try:
         records: list[bytes] = []
         size = 0
-        async for group in Reader(stream, HEADER_POSITION).groups(await stream.last_position()):
-            apply_group(group, labelling, ledger, stream)
-            records += group.records
+        last = await stream.last_position()
+        async for group in (await stream.reader_at(labelling.seq - 1, last)).groups(last):
+            records += apply_group(group, labelling, ledger, stream)
             size += group.size
             if records and size >= _GROUP_BYTES:
                 appender.append(records)
@@ -102,4 +111,3 @@ async def _write_folder(jetstream: JetStream, header: Header, disk: Disk, segmen
             appender.append(records, notes)
     finally:
         appender.close()
-    return labelling.seq

@@ -2,6 +2,8 @@
 
 import asyncio
 import io
+from base64 import urlsafe_b64encode
+from collections.abc import Iterable
 from contextlib import suppress
 
 import structlog
@@ -16,7 +18,6 @@ from sumlabel_protocol.log.frames import BrokenFrame
 from sumlabel_protocol.log.ledger import Ledger
 from sumlabel_protocol.log.snapshot import decode_snapshot, encode_snapshot, snapshot_page
 from sumlabel_protocol.replies import Page
-from sumlabeld.errors import DamagedStream
 from sumlabeld.store.cluster.jetstream import REQUEST_SECONDS, JetStream, asking
 
 log = structlog.get_logger()
@@ -42,16 +43,22 @@ class SnapshotBucket:
             await self._objects.put(
                 name, data, ObjectMeta(name, options=ObjectMetaOptions(max_chunk_size=chunk))
             )
-            for seq in (await self._stored())[:-2]:
-                if seq != first_seq:
-                    await self._objects.delete(_name_of(seq))
+        await self.delete_old(but=first_seq)
         return len(data)
 
-    async def load(self, first_seq: int, *, oldest: bool = False) -> tuple[Labelling, Ledger]:
-        """The newest sound snapshot, or with `oldest` the labelling from which the stream starts."""
+    async def delete_old(self, but: int | None = None) -> None:
+        for name in (_name_of(seq) for seq in (await self.stored())[:-2] if seq != but):
+            with asking(), suppress(NotFoundError):
+                await self._objects.delete(name)
+                # Or the mark that it was deleted would stay for good.
+                mark = f"$O.{self._name}.M.{urlsafe_b64encode(name.encode()).decode()}"
+                await self._jetstream.context.purge_stream(f"OBJ_{self._name}", subject=mark)
+
+    async def load(self, choices: Iterable[int], first_seq: int) -> tuple[Labelling, Ledger]:
+        """The first that is sound, or else the empty labelling if the log starts from that. Raises HistoryGone."""
         ledger = Ledger()
-        for seq in reversed(await self._stored()):
-            if seq == first_seq or (seq > first_seq and not oldest):
+        for seq in choices:
+            if seq >= first_seq:
                 try:
                     data = await self._fetch(seq)
                     _, labelling, notes = await asyncio.to_thread(
@@ -64,12 +71,12 @@ class SnapshotBucket:
                     ledger.take(notes)
                     return labelling, ledger
         if first_seq:
-            raise DamagedStream(self._name, f"no snapshot holds the changes up to {first_seq}")
+            raise HistoryGone(f"no snapshot holds the changes up to {first_seq}")
         return Labelling(), ledger
 
     async def read(self, seq: int | None, newest_format: int, offset: int, limit: int) -> Page:
         """A mirror asks for one page after another, so the snapshot is kept at hand for a while."""
-        if seq is None and (seq := max(await self._stored(), default=None)) is None:
+        if seq is None and (seq := max(await self.stored(), default=None)) is None:
             return Page(0, 0, b"")
         async with self._fetching:
             if self._cached is None or self._cached[0] != seq:
@@ -82,7 +89,7 @@ class SnapshotBucket:
             return snapshot_page(io.BytesIO(data), len(data), newest_format, offset, limit)
         return Page(seq, 0, b"")
 
-    async def _stored(self) -> list[int]:
+    async def stored(self) -> list[int]:
         with asking(), suppress(NotFoundError):
             async with asyncio.timeout(2 * REQUEST_SECONDS):
                 found = await self._objects.list(ignore_deletes=True)

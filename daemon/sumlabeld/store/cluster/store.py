@@ -11,16 +11,17 @@ from nats.aio.msg import Msg
 from sumlabel import Labelling, Refusal, Stats
 from sumlabel.image import Image
 from sumlabel_host.errors import CannotStart
-from sumlabel_protocol.errors import NotWriter, Unavailable
+from sumlabel_protocol.errors import HistoryGone, NotWriter, Unavailable
 from sumlabel_protocol.log.ledger import Ledger
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header
 from sumlabel_protocol.replies import ClusterStats, Page
 from sumlabeld.config import Config
-from sumlabeld.errors import DamagedStream
+from sumlabeld.errors import DamagedStream, LeftBehind
 from sumlabeld.store import Advance, SnapshotPolicy, Standing
 from sumlabeld.store.cluster.history import History, apply_group, news_in
 from sumlabeld.store.cluster.jetstream import Denied, JetStream, asking, patiently
 from sumlabeld.store.cluster.lease import Lease
+from sumlabeld.store.cluster.retention import despite_retention, prune
 from sumlabeld.store.cluster.snapshots import SnapshotBucket
 from sumlabeld.store.cluster.stream import Group, Overtaken, Reader, Start, Stream
 
@@ -37,7 +38,7 @@ class ClusterStore:
 
     def __init__(self, jetstream: JetStream, config: Config, start: Start, address: str | None) -> None:
         self._jetstream, self._stream = jetstream, Stream(jetstream)
-        self._first_seq = start.header.seq
+        self._first_seq, self._retention = start.header.seq, config.retention_bytes
         self.policy = SnapshotPolicy(config.snapshot_bytes)
         self.settings = config.settings(start.header.settings, f"the stream {jetstream.name}")
         self.labelling, self.ledger = Labelling(), Ledger()
@@ -48,6 +49,7 @@ class ClusterStore:
         self._lease = Lease(jetstream, config.nats_lease_seconds, address)
         self._turn = asyncio.Lock()
         self._has_news = asyncio.Event()
+        self._may_prune = asyncio.Event()
         self._has_fenced = False
         self._lease_trouble: Unavailable | None = None
         self._stream_trouble: Unavailable | None = None
@@ -71,14 +73,15 @@ class ClusterStore:
         return store
 
     async def _replay(self) -> None:
-        self.labelling, self.ledger = await self._snapshots.load(self._first_seq)
-        snapshot_seq, self.policy.snapshot_size = self.labelling.seq, self._snapshots.loaded_size
-        last = await self._stream.last_position()
-        # From the snapshot's own change on, since groups of notes alone may follow it.
-        self._reader = await self._stream.reader_at(self.labelling.seq - 1, last)
-        async for group in self._reader.groups(last):
-            await asyncio.to_thread(apply_group, group, self.labelling, self.ledger, self._stream)
-            self.policy.logged += group.size
+        async with despite_retention(self._stream, self._snapshots) as stored:
+            self.labelling, self.ledger = await self._snapshots.load(reversed(stored), self._first_seq)
+            snapshot_seq, self.policy.snapshot_size = self.labelling.seq, self._snapshots.loaded_size
+            self.policy.logged, last = 0, await self._stream.last_position()
+            # From the snapshot's own change on, since groups of notes alone may follow it.
+            self._reader = await self._stream.reader_at(self.labelling.seq - 1, last)
+            async for group in self._reader.groups(last):
+                await asyncio.to_thread(apply_group, group, self.labelling, self.ledger, self._stream)
+                self.policy.logged += group.size
         log.info(
             "caught up with the stream",
             stream=self._stream.name,
@@ -158,7 +161,7 @@ class ClusterStore:
         subscription = await self._jetstream.connection.subscribe(
             f"{self._stream.name}.news", cb=self._on_news
         )
-        tasks = [asyncio.create_task(self._contend()), asyncio.create_task(self._follow())]
+        tasks = [asyncio.create_task(work) for work in (self._contend(), self._follow(), self._retain())]
         try:
             await asyncio.gather(*tasks)
         finally:
@@ -173,8 +176,11 @@ class ClusterStore:
             raise Unavailable(trouble)
         if not self.is_writer:
             until = await self._stream.last_position()
-            async with self._turn:
-                await self._read_on(until)
+            try:
+                async with self._turn:
+                    await self._read_on(until)
+            except HistoryGone:  # Another daemon may still have all that the client asks for.
+                raise Unavailable("this daemon has fallen behind the stream: try another") from None
 
     async def _read_on(self, until: int) -> None:
         if self._advance is None:
@@ -211,13 +217,17 @@ class ClusterStore:
                     self._stream_trouble = None
                 except Unavailable as trouble:
                     self._stream_trouble = trouble
+                except HistoryGone:
+                    raise LeftBehind(self._stream.name, self.labelling.seq) from None
             with suppress(TimeoutError):
                 async with asyncio.timeout(_POLL_SECONDS):
                     await self._has_news.wait()
 
     async def _catch_up_or_take_over(self) -> None:
-        takes_over = self._lease.is_held
-        until = await self._stream.last_position() if takes_over else self._announced_position
+        takes_over, until = self._lease.is_held, self._announced_position
+        # A message that was deleted looks like one that is still to come, unless it is known to have been there.
+        if takes_over or (not until and self._lease.holder.seq > self.labelling.seq):
+            until = await self._stream.last_position()
         if takes_over and until < self._reader.position:
             # Asked twice, since a leader that has just been elected may not have applied all that it holds.
             await asyncio.sleep(self._lease.seconds)
@@ -230,6 +240,7 @@ class ClusterStore:
                 # From this empty group on, whatever the last writer still has under way is refused.
                 await self._append([], b"")
                 self._has_fenced = True
+                self._may_prune.set()
                 log.info("became the writer", seq=self.labelling.seq)
 
     # History and snapshots
@@ -238,7 +249,18 @@ class ClusterStore:
         return await self._history.read(after, epoch, limit, until, self._reader.position)
 
     async def save_snapshot(self, image: Image, notes: bytes) -> int:
-        return await self._snapshots.save(image, self.settings, notes, self._first_seq)
+        size = await self._snapshots.save(image, self.settings, notes, self._first_seq)
+        self._may_prune.set()
+        return size
+
+    async def _retain(self) -> None:
+        while self._retention is not None:
+            await self._may_prune.wait()
+            self._may_prune.clear()
+            try:
+                await prune(self._stream, self._snapshots, self._retention)
+            except (HistoryGone, Unavailable) as error:
+                log.warning("could not delete old history", reason=str(error))
 
     async def read_snapshot(self, seq: int | None, newest_format: int, offset: int, limit: int) -> Page:
         return await self._snapshots.read(seq, newest_format, offset, limit)

@@ -3,28 +3,34 @@
 Its first message is the header. Every other is a part of a group of changes, and a group counts once its last
 part is there. Each append names the position that it must follow, so of two writers only one gets through, and
 the parts of a group stand side by side. A group that was begun and not finished is passed over.
+
+Retention cuts whole groups off the front. The header then lives on as an object, beside the snapshots.
 """
 
 import asyncio
 from collections.abc import AsyncIterator, Coroutine
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from zlib import crc32
 
 import msgspec
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
-from sumlabel_protocol.errors import NewerFormat, Unavailable
+from sumlabel_host.log.history import no_longer_kept
+from sumlabel_protocol.errors import HistoryGone, NewerFormat, Unavailable
 from sumlabel_protocol.log.records import FORMAT_VERSION, Header, encode_group, split_group
 from sumlabeld.errors import DamagedStream
-from sumlabeld.store.cluster.jetstream import JetStream, asking
+from sumlabeld.store.cluster.jetstream import REQUEST_SECONDS, JetStream, asking
 
 T = TypeVar("T")
 
 HEADER_POSITION = 1
 _WRONG_LAST_SEQUENCE = (10071, 10164)
+_HEADER_OBJECT = "header"
+_REMOVED = "messages were removed from it"
 _MESSAGE_OVERHEAD = 512
+_STORED_OVERHEAD = 200  # About what JetStream counts for a message beside its data
 _MOST_READ_AHEAD = 16
 
 
@@ -66,7 +72,18 @@ class Group:
 
     @property
     def size(self) -> int:
-        return sum(map(len, self.records)) + len(self.notes)
+        """About what it takes in the stream."""
+        return sum(map(len, self.records)) + len(self.notes) + _STORED_OVERHEAD
+
+
+class Extent(NamedTuple):
+    first: int
+    last: int
+    size: int
+
+    @property
+    def is_cut(self) -> bool:
+        return self.first > HEADER_POSITION
 
 
 class Stream:
@@ -86,7 +103,9 @@ class Stream:
 
     async def start(self) -> Start | None:
         if (data := await self._get(HEADER_POSITION, from_leader=True)) is None:
-            return None
+            if not (await self.extent()).is_cut:
+                return None
+            data = await self._header_of_cut_stream()
         if (version := self._decode(data, _Version, HEADER_POSITION).format) > FORMAT_VERSION:
             raise NewerFormat(f"the stream {self.name} has format {version}: upgrade sumlabel")
         return self._decode(data, Start, HEADER_POSITION)
@@ -103,23 +122,39 @@ class Stream:
             position = await self._publish(msgspec.msgpack.encode(part), position)
         return position
 
-    async def last_position(self) -> int:
+    async def cut(self, position: int) -> None:
+        """Delete the messages up to and with this one, which ends a group."""
+        header = await self._get(HEADER_POSITION, from_leader=True)
+        with asking():
+            if header is not None:
+                await self._jetstream.snapshots.put(_HEADER_OBJECT, header)
+            await self._jetstream.context.purge_stream(self.name, seq=position + 1)
+
+    async def extent(self) -> Extent:
         with asking():
             state = (await self._jetstream.context.stream_info(self.name)).state
-        if state.messages != state.last_seq:
-            raise DamagedStream(self.name, "messages were removed from it")
-        return state.last_seq
+        if state.last_seq and not 0 < state.messages == state.last_seq - state.first_seq + 1:
+            raise DamagedStream(self.name, _REMOVED)
+        return Extent(state.first_seq, state.last_seq, state.bytes)
+
+    async def last_position(self) -> int:
+        return (await self.extent()).last
 
     async def reader_at(self, seq: int, last_position: int) -> "Reader":
-        """A reader whose first group holds the change that follows `seq`, if there is one yet."""
-        low, high, index = HEADER_POSITION, last_position, -1
+        """A reader whose first group holds the change that follows `seq`, if there is one yet. Raises HistoryGone."""
+        extent = await self.extent()
+        low, high, index = max(HEADER_POSITION, extent.first - 1), last_position, -1
         while low < high:
             middle = (low + high + 1) // 2
             part = await self.part(middle, from_leader=True)
+            if part is None and (await self.extent()).first > middle:
+                return await self.reader_at(seq, last_position)
             if part is not None and part.after <= seq:
                 low, index = middle, part.index
             else:
                 high = middle - 1
+        if index < 0 and extent.is_cut:
+            raise no_longer_kept(seq)
         return Reader(self, low - index - 1)
 
     async def part(self, position: int, from_leader: bool = False) -> Part | None:
@@ -134,6 +169,14 @@ class Stream:
             except NotFoundError:
                 return None
         return message.data or b""
+
+    async def _header_of_cut_stream(self) -> bytes:
+        with asking():
+            try:
+                async with asyncio.timeout(2 * REQUEST_SECONDS):
+                    return (await self._jetstream.snapshots.get(_HEADER_OBJECT)).data or b""
+            except NotFoundError:
+                raise DamagedStream(self.name, _REMOVED) from None
 
     async def _publish(self, message: bytes, position: int) -> int:
         if not self._jetstream.connection.is_connected:
@@ -166,7 +209,7 @@ class Reader:
     _parts: list[Part] = field(default_factory=list)
 
     async def groups(self, until: int = 0) -> AsyncIterator[Group]:
-        """The groups that can be had now, and surely all those up to the position `until`."""
+        """The groups that can be had now, and surely all those up to the position `until`. Raises HistoryGone."""
         count = 1
         while True:
             positions = range(self.position + 1, self.position + 1 + count)
@@ -183,6 +226,8 @@ class Reader:
         if part is None and position <= until:
             part = await self.stream.part(position, from_leader=True)
         if part is None and position <= until:
+            if position < (await self.stream.extent()).first:
+                raise HistoryGone("those changes are no longer kept: start from a snapshot")
             raise Unavailable(f"message {position} of the stream {self.stream.name} cannot be read now")
         return part
 
