@@ -14,7 +14,6 @@ from sumlabel.labeller import Labeller
 from sumlabel.settings import UnknownNeighbours
 from sumlabel.window.labeller import WindowLabeller
 from sumlabel_protocol.errors import NotWriter
-from sumlabel_protocol.log.frames import HEAD_SIZE
 from sumlabel_protocol.log.ledger import Notes, encode_notes
 from sumlabel_protocol.log.records import encode_change
 from sumlabeld.core.jobs import Job, Steps
@@ -122,15 +121,17 @@ class Writer:
             job.finish(job.outcomes)
 
     async def _store(self, changes: list[Change], records: list[bytes], notes: bytes) -> None:
-        started = time.monotonic()
+        started, policy = time.monotonic(), self._state.store.policy
+        before = policy.logged
         await self._state.store.append(records, notes)
+        # A cluster logs even a group with nothing in it.
+        self._unchanged_bytes = 0 if changes else self._unchanged_bytes + policy.logged - before
         if not changes and not notes:
             return
         self.commits += 1
         self.commit_seconds += time.monotonic() - started
         await self._state.advance(changes, records, b"")
         self._receipts.settle()
-        self._unchanged_bytes = 0 if changes else self._unchanged_bytes + len(notes) + HEAD_SIZE
         if self.refusal is not None:
             self.refusal = None
             log.info("writes are stored again")
