@@ -11,7 +11,7 @@ LOWEST_TESTS := tests/test_lower_bounds.py tests/daemon/test_operations.py tests
 	tests/clients/cli/test_live.py tests/clients/cli/test_publish.py tests/clients/readers/test_formats.py \
 	tests/clients/view/test_server.py
 
-.PHONY: demo demo-cluster demo-view test test-browser test-i386 test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench billion clean
+.PHONY: demo demo-cluster demo-view test test-browser test-i386 test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench soak billion clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
@@ -72,6 +72,10 @@ fuzz: .venv/extra-fuzz
 # BENCH chooses parts, sizes or a graph file: make bench BENCH=--help
 bench: .venv/extra-bench
 	$(BIN)/python -m benchmarks $(BENCH)
+
+# 50 million arrivals and removals through one daemon, with 100,000 vertices live.
+soak: .venv/extra-bench
+	$(BIN)/python -m benchmarks soak
 
 # A billion edges through one daemon, which is killed and restarted. It takes 12 GB of memory and 20 GB under TMPDIR.
 billion: .venv/installed

@@ -4,6 +4,7 @@ import asyncio
 import enum
 import inspect
 import ssl
+import uuid
 
 import numpy as np
 import pytest
@@ -29,7 +30,9 @@ from sumlabel_client import (
     connect,
     connect_sync,
 )
+from support.clients import call
 from support.daemons import free_port
+from support.pairs import BAD, GOOD
 
 pytestmark = pytest.mark.usefixtures("tidy")
 
@@ -54,6 +57,17 @@ CALLS = [
     ("remove", "b"),
     ("remove", "b"),
     ("neighbours", "a"),
+    ("add_edges", [("a", 7), ("c", "007"), ("a", "a"), ("a", "nobody"), ("a", "c")]),
+    ("degree", "a"),
+    ("common_neighbours", "a", "c"),
+    ("set_neighbours", "a", ["c"]),
+    ("set_neighbours", "a", ["c"]),
+    ("set_neighbours", "d", ["a", 7]),
+    ("remove_edges", [("d", "a"), ("d", "a"), ("d", "nobody")]),
+    ("remove_many", ["d", "nobody", "d"]),
+    ("lap", "a"),
+    ("vertices", None, 2),
+    ("vertices",),
     ("stats",),
 ]
 
@@ -117,6 +131,41 @@ async def test_ids_and_neighbours_may_be_of_any_fitting_type(address, client, id
             assert await graph.neighbours(vertex) == [a, b]
         labels = np.array([await graph.label(a), await graph.label(ids[2])])
         assert await graph.adjacent_labels(*labels) is True
+
+
+async def test_whatever_holds_the_pairs_a_call_works_or_raises(daemon, client):
+    async with client(daemon.url) as graph:
+        await graph.add_many([(1, []), (2, [1]), (3, [2])])
+        mirror = await graph.mirror()
+        for pairs, message in BAD.values():
+            for method in graph.adjacent_many, graph.add_edges, graph.remove_edges:
+                with pytest.raises(BadRequest, match=message):
+                    await method(pairs)
+            with pytest.raises(BadRequest, match=message):
+                mirror.adjacent_many(pairs)
+        for name, pairs in GOOD.items():
+            answers = await graph.adjacent_many(pairs), list(mirror.adjacent_many(pairs))
+            assert answers == ([True, False, True],) * 2, name
+        for name, pairs in GOOD.items():
+            await graph.remove_edges(pairs)
+            assert (await graph.add_edges(pairs)).changed == 3, name
+        name = uuid.uuid4()
+        await call(mirror.wait_for, (await graph.add(name, [1])).seq)
+        assert mirror.adjacent(name, 1) and await graph.adjacent_many([(name, 1)]) == [True]
+        await call(mirror.close)
+
+
+def test_one_call_may_create_or_reject_and_unknown_vertices_may_be_no_error(make_daemon):
+    strict, creating = make_daemon(), make_daemon("--unknown-neighbours", "create")
+    with connect_sync(strict.url) as graph:
+        assert graph.add_edges([(1, 2), (3, 2)], unknown_neighbours="create").changed == 2
+        with pytest.raises(Conflict, match="--create"):
+            graph.add(1, [3])
+        assert not graph.add(1, [3], unknown_neighbours="create").duplicate
+        assert 1 in graph and "1" in graph and 4 not in graph
+        assert graph.adjacent(1, 3, missing_ok=True) and not graph.adjacent(1, 4, missing_ok=True)
+    with connect_sync(creating.url) as graph, pytest.raises(UnknownVertex):
+        graph.add_edge(1, 2, unknown_neighbours="reject")
 
 
 async def test_a_query_with_min_seq_waits_for_that_change(common_daemon, address, client, ids):

@@ -141,9 +141,11 @@ def test_a_copy_keeps_the_times(make_daemon):
 
 def test_a_copy_that_follows_hears_of_renewals(make_daemon):
     source, target = (make_daemon("--window", "30d", *STREAM, "--segment-bytes", 100) for _ in range(2))
-    ask(source.url, "add_edges", edges=[[1, 2], [2, 3], [7, 8]], time=START)
+    until = ask(source.url, "add_edges", edges=[[1, 2], [2, 3], [7, 8]], time=START)["seq"] + 2
     with ThreadPoolExecutor() as pool:
-        copying = pool.submit(source.cli, "replay", source.data, "--follow", "--until", 3, "--to", target.url)
+        copying = pool.submit(
+            source.cli, "replay", source.data, "--follow", "--until", until, "--to", target.url
+        )
         wait_until(lambda: ask(target.url, "stats")["edges"] == 3)
         assert ask(source.url, "add_edge", u=1, v=2, time=START + 20 * DAY)["duplicate"]
         ask(source.url, "remove_edge", u=7, v=8)

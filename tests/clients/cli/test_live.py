@@ -49,6 +49,12 @@ SESSION = [
         "\n".join(f"{name:<10} {value}" for name, value in STATS.items()),
         STATS | {"switch_seq": None},
     ),
+    ("adjacent --missing-ok a z", 1, "not adjacent", {"adjacent": False}),
+    ("add-edge --create a z", 0, "added the edge (seq 7)", {"seq": 7, "duplicate": False}),
+    ("set-neighbours --create y a x", 0, "set the neighbours (seq 8)", {"seq": 8, "duplicate": False}),
+    ("degree a", 0, "3", {"degree": 3}),
+    ("common-neighbours y z", 0, "a", {"neighbours": ["a"]}),
+    ("vertices", 0, "a\n-1\nz\nx\ny", {"vertices": ["a", -1, "z", "x", "y"]}),
 ]
 
 
@@ -153,3 +159,17 @@ def test_watch_prints_each_change_as_it_comes_until_ctrl_c(served, home):
             assert (text.interrupt(), text.stderr) == (130, "")
             first = json.loads(from_now.lines[0])
             assert first["seq"] > 1 and {"retired", "dropped", "vertices", "labels", "isolates"} < set(first)
+
+
+def test_events_are_printed_in_the_users_words_until_ctrl_c(make_daemon, home):
+    daemon = make_daemon("--unknown-neighbours", "create")
+    with connect_sync(daemon.url) as graph:
+        graph.add("hub", ["door"])
+        with Running(home, "--connect", daemon.url, "events", "--after", 0) as events:
+            events.wait_for_lines(1)
+            graph.remove_edge("hub", "door")
+            assert events.wait_for_lines(2) == [
+                "1: added door, hub; linked door -- hub",
+                "2: unlinked door -- hub",
+            ]
+            assert (events.interrupt(), events.stderr) == (130, "")

@@ -59,6 +59,18 @@ def test_a_start_replays_little_of_a_long_history_which_is_kept(make_daemon):
     assert verify(daemon.data).replayed_bytes > 20_000
 
 
+def test_a_graph_that_only_grows_gets_a_snapshot_at_rest_and_at_a_clean_stop(make_daemon):
+    daemon = make_daemon("--strategy", "sidon", "--snapshot-bytes", 1000)
+    with connect_sync(daemon.url) as graph:
+        seq = graph.add_many((vertex, []) for vertex in range(1000)).seq
+        wait_until(lambda: seqs(daemon.data, files.SNAPSHOT) == [seq], "a snapshot at rest")
+        later = graph.add_many((vertex, []) for vertex in range(1000, 1400)).seq
+    assert seqs(daemon.data, files.SNAPSHOT) == [seq]  # This much log is not worth another while it runs.
+    daemon.stop()
+    assert seqs(daemon.data, files.SNAPSHOT) == [seq, later]
+    assert replay(daemon.data).replayed_bytes == 0
+
+
 def test_a_subscriber_behind_the_retention_is_told_to_start_from_a_snapshot(make_daemon):
     daemon = make_daemon("--segment-bytes", 500, "--retention-bytes", 0, "--unknown-neighbours", "create")
     with Wire(daemon.url) as wire:
