@@ -155,6 +155,8 @@ def _enter(state: Replay, entry: LogFile, segment: Segment) -> None:
 def _apply_segment(state: Replay, entry: LogFile, segment: Segment, may_be_torn: bool) -> Iterator[int]:
     labelling, end = state.labelling, segment.start
     for head, changes, notes in segment.changes(labelling.seq, may_be_torn):
+        if head.seq > labelling.seq or not changes:
+            state.replayed_bytes += head.end - head.offset
         for change in changes:
             if change.seq > labelling.seq:
                 _apply(labelling, change, head.offset)
@@ -163,7 +165,6 @@ def _apply_segment(state: Replay, entry: LogFile, segment: Segment, may_be_torn:
                 yield change.seq
             elif change.seq == labelling.seq and change.epoch != labelling.epoch:
                 raise BrokenFrame(head.offset, "it belongs to another log than the snapshot")
-        state.replayed_bytes += head.end - head.offset
         end = head.end
         if head.seq == labelling.seq:
             if notes and not changes:

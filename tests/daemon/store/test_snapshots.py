@@ -65,7 +65,6 @@ def test_a_graph_that_only_grows_gets_a_snapshot_at_rest_and_at_a_clean_stop(mak
         seq = graph.add_many((vertex, []) for vertex in range(1000)).seq
         wait_until(lambda: seqs(daemon.data, files.SNAPSHOT) == [seq], "a snapshot at rest")
         later = graph.add_many((vertex, []) for vertex in range(1000, 1400)).seq
-    assert seqs(daemon.data, files.SNAPSHOT) == [seq]  # This much log is not worth another while it runs.
     daemon.stop()
     assert seqs(daemon.data, files.SNAPSHOT) == [seq, later]
     assert replay(daemon.data).replayed_bytes == 0

@@ -237,7 +237,7 @@ def test_a_replay_from_a_snapshot_reads_no_earlier_history(tmp_path):
     state = replay(tmp_path)
     STORY.assert_told_by(state.labelling, 30)
     path = segment_path(tmp_path, 20)
-    assert state.replayed_bytes == path.stat().st_size - offset_of(path, 3)
+    assert state.replayed_bytes == path.stat().st_size - offset_of(path, 4)
 
 
 def test_a_change_that_retention_has_deleted_cannot_be_replayed(tmp_path):
