@@ -38,6 +38,13 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
+class _Default(str):
+    """A default that a window changes. It can be told from the same word when a caller gives that."""
+
+
+_AUTO, _REJECT = cast(Strategy, _Default("auto")), cast(UnknownNeighbours, _Default("reject"))
+
+
 class SumGraph(Labelling):
     """A graph that is kept as a sum labelling and nothing else.
 
@@ -57,18 +64,18 @@ class SumGraph(Labelling):
     def __init__(
         self,
         *,
-        strategy: Strategy | None = None,
+        strategy: Strategy = _AUTO,
         isolates: IsolateMode = "shared",
         search_limit: int = DEFAULT_SEARCH_LIMIT,
         capacity: int = DEFAULT_CAPACITY,
-        unknown_neighbours: UnknownNeighbours | None = None,
+        unknown_neighbours: UnknownNeighbours = _REJECT,
         window: str | float | timedelta | None = None,
         window_clock: ClockKind = "wall",
     ) -> None:
         super().__init__()
-        if strategy is None:
+        if strategy is _AUTO:
             strategy = "auto" if window is None else "sidon"
-        if unknown_neighbours is None:
+        if unknown_neighbours is _REJECT:
             unknown_neighbours = "reject" if window is None else "create"
         settings = Settings(
             strategy=strategy, isolates=isolates, search_limit=search_limit, capacity=capacity
