@@ -21,7 +21,7 @@ _KEPT_AS_IS = (bytes,)
 _ALL = list(dict.fromkeys(KINDS.values()))
 _DECODERS = {encoding.name: encoding.decoder(reduce(or_, _ALL)) for encoding in (JSON, MSGPACK)}
 _PLAIN_IDS = {type(None), int, str}
-_RUN_OF, _ID_OF, _MIN_SEQ_OF = attrgetter("run"), attrgetter("id"), attrgetter("min_seq")
+_RUN_OF = attrgetter("run")
 _ENDS = {"u": "source", "v": "target"}
 _FIELD_NAMES = (
     "op",
@@ -69,14 +69,14 @@ def open_run(payloads: list[bytes], encoding: Encoding, seq: int) -> list[Reques
         payloads = list(
             takewhile(lambda payload: len(payload) <= _ID_BYTES and b"neighbors" not in payload, payloads)
         )
-    run: list[Request] = []
+    run: list[Any] = []
     with suppress(*UNDECODABLE, StopIteration):
         kind, requests = next(groupby(map(_DECODERS[encoding.name], payloads), _RUN_OF))
         run.extend(requests if kind else ())
-    if not set(map(type, map(_ID_OF, run))) <= _PLAIN_IDS:
-        run = list(takewhile(lambda request: type(request.id) in _PLAIN_IDS, run))
-    if run and isinstance(run[0], Query) and max(map(_MIN_SEQ_OF, run)) > seq:
-        run = list(takewhile(lambda request: _MIN_SEQ_OF(request) <= seq, run))
+    are_queries = bool(run) and isinstance(run[0], Query)
+    for at, request in enumerate(run):
+        if type(request.id) not in _PLAIN_IDS or (are_queries and request.min_seq > seq):
+            return run[:at]
     return run
 
 

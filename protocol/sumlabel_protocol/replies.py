@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from sumlabel import Added, AddedMany, Change, ChangedMany, Refusal, Stats
+from sumlabel import Added, AddedMany, Change, Changed, ChangedMany, Refusal, Stats
 from sumlabel.results import Errors
 from sumlabel_protocol.encodings import JSON, MSGPACK, Encoding
 from sumlabel_protocol.envelopes import Envelope
@@ -47,6 +47,7 @@ def stats_in(reply: dict[str, Any]) -> Stats:
 
 
 LONG_ITEMS, _ITEMS_A_PIECE = 10_000, 4096
+_JSON_LINES = msgspec.json.Encoder().encode_lines
 _HEADS = {encoding.name: encoding.encode({"ok": True}) for encoding in (JSON, MSGPACK)}
 _ANSWERS = {
     encoding.name: [
@@ -103,6 +104,12 @@ def framed_replies(envelope: Envelope, outcome: Outcome) -> bytes:
     if not (isinstance(run, list) and isinstance(outcome, list)):
         return encoding.frame(_encode(encoding, envelope.id, outcome))
     frame = encoding.frame
+    if (
+        encoding is JSON
+        and {Added, Changed}.issuperset(map(type, outcome))
+        and all(request.id is None for request in run)
+    ):
+        return _JSON_LINES(outcome).replace(b"{", b'{"ok":true,')  # These hold no text and no other map.
     return b"".join(
         [
             answers[each]

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
-from operator import attrgetter
 from typing import Any, TypeAlias
 
 from msgspec.structs import asdict
@@ -25,7 +24,6 @@ _PAIRS_A_STEP = 32_768
 _VERTICES_A_PAGE = 16_000  # The longest ids still fit a message.
 _MIN_SEQ_SECONDS = 5
 _EVENT_SECONDS = 0.5
-_PAIR_OF = attrgetter("u", "v")
 
 
 def answer(state: State, query: requests.Query) -> Outcome | Later:
@@ -76,7 +74,7 @@ def may_wait(state: State, query: requests.Query) -> bool:
 
 def answer_run(state: State, run: list[Any]) -> list[Outcome]:
     """The kernel takes all of a run's `adjacent` at once. One that it cannot answer is asked again, for the reason."""
-    answers: list[Any] = state.labelling.adjacent_many(list(map(_PAIR_OF, run)))
+    answers: list[Any] = state.labelling.adjacent_many([(query.u, query.v) for query in run])
     for at, found in enumerate(answers if None in answers else ()):
         if found is None:
             try:

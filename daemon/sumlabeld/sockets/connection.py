@@ -18,7 +18,7 @@ from sumlabeld.core.service import Service
 from sumlabeld.core.session import Session
 from sumlabeld.sockets.admission import FREE_BYTES
 from sumlabeld.sockets.limits import LONG_PATIENCE, Budget, Limits
-from sumlabeld.sockets.outgoing import Outgoing
+from sumlabeld.sockets.outgoing import Outgoing, Post
 
 log = structlog.get_logger()
 
@@ -28,6 +28,7 @@ class Connections:
         self.service = service
         self.open: set[Connection] = set()
         self.budget = Budget(service.config.max_buffered_bytes)
+        self.post = Post()
 
     async def watch(self) -> None:
         patience, in_touch = self.service.config.stall_seconds, time.monotonic()
@@ -85,7 +86,7 @@ class Connection(asyncio.Protocol):
         )
         if is_free and self._limits.admission.waiting is None and (payload := framer.alone(data)):
             session.take(open_envelope(payload, framer.encoding or JSON))
-            self._outgoing.flush()
+            self._connections.post.send_soon(self._outgoing)
             return
         self._limits.heard()
         try:

@@ -7,6 +7,26 @@ from collections import deque
 _SLICE_BYTES = 64 * 1024
 
 
+class Post:
+    """Sends what many connections have gathered, once the event loop has read from all that were ready.
+
+    A write that wakes a sleeping client costs several times one that does not, and in a burst only the first does.
+    """
+
+    def __init__(self) -> None:
+        self._due: list[Outgoing] = []
+
+    def send_soon(self, outgoing: "Outgoing") -> None:
+        if not self._due:
+            asyncio.get_running_loop().call_soon(self._send)
+        self._due.append(outgoing)
+
+    def _send(self) -> None:
+        due, self._due = self._due, []
+        for outgoing in due:
+            outgoing.flush()
+
+
 class Outgoing:
     """Gathers a turn's messages into one write, and gives the transport no more than it is about to send.
 

@@ -1,6 +1,7 @@
 """The msgpack records inside frames: a file's header, and groups of changes with their notes."""
 
 import secrets
+from collections.abc import Callable
 from typing import Annotated, TypeVar
 
 import msgspec
@@ -60,8 +61,9 @@ def read_header(reader: FrameReader, name: object, kind: type[H]) -> tuple[H, in
     return header, head.end
 
 
-def encode_change(change: Change) -> bytes:
-    return msgspec.msgpack.encode(change, enc_hook=lambda numbers: msgspec.Raw(pack_naturals(numbers)))
+encode_change: Callable[[Change], bytes] = msgspec.msgpack.Encoder(
+    enc_hook=lambda numbers: msgspec.Raw(pack_naturals(numbers))
+).encode
 
 
 def encode_group(records: list[bytes], notes: bytes = b"") -> bytes:
