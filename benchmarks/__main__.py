@@ -3,10 +3,12 @@ from pathlib import Path
 
 import click
 
-from benchmarks import budget, cluster, live, mqtt, peers, search, singles, streams, workloads
+from benchmarks import budget, cluster, live, mqtt, peers, readers, search, singles, streams, workloads
 
 PARTS = {
+    "uuids": lambda: peers.run([workloads.attachment(10**6)], None, with_uuids=True),
     "singles": singles.run,
+    "readers": readers.run,
     "edits": streams.edits,
     "window": streams.window,
     "search": search.run,

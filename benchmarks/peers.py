@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.contenders import Networkx, Redis, Sqlite, Sumlabel
 from benchmarks.measuring import median_seconds, print_table, scratch, seconds
-from benchmarks.workloads import Stream, batches, queries
+from benchmarks.workloads import Stream, batches, queries, uuids
 
 CONTENDERS = {
     "`sidon`": partial(Sumlabel, strategy="sidon"),
@@ -20,32 +20,33 @@ CONTENDERS = {
     "SQLite": Sqlite,
     "NetworkX": Networkx,
 }
-INGEST, BATCHED, SINGLE, LISTING, MEMORY, DISK, RESTART = MEASURES = [
+INGEST, BATCHED, SINGLE, MEMORY, DISK, RESTART = MEASURES = [
     "ingest, vertices/s",
     "batched queries/s",
     "single queries/s",
-    "neighbour lists/s",
     "memory, bytes an edge",
     "disk, bytes an edge",
     "restart, s",
 ]
 CEILING = "ceiling"
-BATCHED_PAIRS, SINGLE_PAIRS, LISTS = 200_000, 5000, 20
+BATCHED_PAIRS, SINGLE_PAIRS = 100_000, 3000
 REST_SECONDS = 4
 
 Figures = dict[str, float | None]
 
 
-def run(streams: Iterable[Stream], plot: Path | None) -> None:
+def run(streams: Iterable[Stream], plot: Path | None, with_uuids: bool = False) -> None:
     results: dict[int, dict[str, Figures]] = {}
     for stream in streams:
         edges = sum(len(earlier) for _, earlier in stream)
         print(f"{len(stream):,} vertices, {edges:,} edges:\n", flush=True)
         pairs, answers = queries(stream, BATCHED_PAIRS)
+        if with_uuids:
+            stream, pairs = _renamed(stream, pairs)
         # The contenders take turns, since the speed of a shared machine drifts from minute to minute.
         rounds = [
             {name: _measure(kind, stream, edges, pairs, answers) for name, kind in CONTENDERS.items()}
-            for _ in range(3 if len(stream) <= 10**6 else 1)
+            for _ in range(1 if len(stream) > 10**6 else 5 if len(stream) == 10**6 and not with_uuids else 3)
         ]
         found = results[len(stream)] = {
             name: _medians([each[name] for each in rounds]) for name in CONTENDERS
@@ -55,6 +56,13 @@ def run(streams: Iterable[Stream], plot: Path | None) -> None:
         print(f"`redis-benchmark -P 1000`: {found['Redis'][CEILING]:,.0f} queries/s.\n", flush=True)
     if plot is not None:
         _draw(results, plot)
+
+
+def _renamed(stream: Stream, pairs: list[tuple[int, int]]) -> tuple[Any, Any]:
+    """The UUIDs rise with the numbers, so that the peers still find an edge under its greater end."""
+    ids = sorted(uuids(len(stream)))
+    arrivals = [(ids[vertex], [ids[other] for other in earlier]) for vertex, earlier in stream]
+    return arrivals, [(ids[u], ids[v]) for u, v in pairs]
 
 
 def _medians(rounds: list[Figures]) -> Figures:
@@ -99,7 +107,6 @@ def _exercise(
             lambda: [contender.adjacent_many(part) for part in asked]
         )
         found[SINGLE] = len(single) / median_seconds(lambda: [contender.adjacent(u, v) for u, v in single])
-        found[LISTING] = LISTS / median_seconds(lambda: [contender.neighbours(u) for u, _ in pairs[:LISTS]])
         if isinstance(contender, Redis):
             found[CEILING] = contender.ceiling(max(pairs[0]), min(pairs[0]))
         if disk:

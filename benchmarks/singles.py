@@ -99,7 +99,7 @@ def _rate(path: str, requests: list[bytes], connections: int, window: int) -> fl
             due[number] = window
         while due:
             for number, _ in ready.poll():
-                replies.append(data := peers[number].recv(1 << 20))
+                replies.append(data := peers[number].recv(1 << 16))
                 due[number] -= data.count(b"\n")
                 if not due[number] and waiting:
                     peers[number].sendall(waiting.pop())
