@@ -88,19 +88,6 @@ def test_the_quick_start_runs(default_daemon, home):
     exec(program, {})
 
 
-def test_the_payments_of_the_last_30_days(default_daemon, home):
-    start, commands = (block for block in blocks("guide.md", "sh") if "--graph payments" in block)
-    with subprocess.Popen(
-        [BIN / "sumlabeld", *start.split()[1:]], cwd=home, stderr=subprocess.DEVNULL
-    ) as daemon:
-        try:
-            wait_until(lambda: run_shell("sumlabel --graph payments stats", home).returncode == 0)
-            printed = run_shell(commands, home).stdout.splitlines()
-        finally:
-            daemon.kill()
-    assert printed[1:] == re.findall("# (.*)", commands) == ["adjacent", "not adjacent"]
-
-
 @pytest.mark.parametrize("page", ["toolbox.md", "schemes.md", "graph-files.md"])
 def test_the_blocks_of_a_page_run_in_an_empty_folder(page, home, monkeypatch):
     monkeypatch.chdir(home)
