@@ -4,7 +4,8 @@ An id is text or an integer of up to 64 bits. A UUID stands for its text.
 """
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, overload
 
 from sumlabel._kernel.ids import canonical, show
@@ -35,6 +36,12 @@ class IntegerRows(Sequence[Any]):
             return IntegerRows(self.numbers, self.starts[chosen.start : chosen.stop + 1], self.are_arrivals)
         row = self.numbers[self.starts[chosen] : self.starts[chosen + 1]].tolist()
         return (row[0], row[1:]) if self.are_arrivals else row
+
+    def __iter__(self) -> Iterator[Any]:
+        first = self.starts[0]
+        numbers = self.numbers[first : self.starts[-1]].tolist()
+        rows = (numbers[start - first : stop - first] for start, stop in pairwise(self.starts))
+        return ((row[0], row[1:]) for row in rows) if self.are_arrivals else rows
 
 
 def as_pairs(pairs: Any) -> Any:

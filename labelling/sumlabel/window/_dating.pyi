@@ -1,11 +1,12 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 from sumlabel._kernel.draft import Draft
 from sumlabel.change import Vertex
 from sumlabel.labelling import Labelling
 from sumlabel.window._stamps import Stamps
 
-def renew(draft: Draft, stamps: Stamps, vertex: Vertex, others: Iterable[Vertex], stamp: int) -> None: ...
+def renew(draft: Draft, stamps: Stamps, writes: list[Any], dates: list[int], are_edges: bool) -> None: ...
 def follow_losses(draft: Draft, stamps: Stamps) -> None: ...
 def adopt(draft: Draft, stamps: Stamps) -> None: ...
 def expire(

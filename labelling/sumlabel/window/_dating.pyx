@@ -19,23 +19,49 @@ from sumlabel._kernel.turns import take_turns
 
 cdef enum:
     A_TURN = 1 << 13
+    RUN = 48  # Renewals whose cache misses are overlapped
+
+cdef struct Renewals:
+    uint64_t[RUN] keys
+    uint32_t[RUN] stamps
+    size_t count
 
 
-def renew(Draft draft not None, Stamps stamps not None, vertex, others, uint32_t stamp):
-    """A write has named these vertices, and the edges that now join the first to the others."""
-    cdef int64_t other, slot = slot_of(draft, vertex)
+def renew(Draft draft not None, Stamps stamps not None, list writes not None, list dates not None, bint are_edges):
+    """Each write has named some vertices, and the edges that now join the first to the others."""
+    cdef Renewals due
+    cdef int64_t other, slot
+    cdef uint32_t stamp
     cdef size_t count = 0
-    if slot != NOWHERE:
-        stamps.renew(key_of(slot, slot), stamp)
-    for neighbour in others:
-        other = slot_of(draft, neighbour)
-        if other != NOWHERE:
-            stamps.renew(key_of(other, other), stamp)
-            if slot != NOWHERE and is_there(draft, slot, other):
-                stamps.renew(key_of(slot, other), stamp)
-        count += 1
-        if count % A_TURN == 0:
-            take_turns()
+    due.count = 0
+    for (vertex, others), stamp in zip(writes, dates):
+        slot = slot_of(draft, vertex)
+        if slot != NOWHERE:
+            enter(&due, stamps, key_of(slot, slot), stamp)
+        for neighbour in (others,) if are_edges else others:
+            other = slot_of(draft, neighbour)
+            if other != NOWHERE:
+                enter(&due, stamps, key_of(other, other), stamp)
+                if slot != NOWHERE and is_there(draft, slot, other):
+                    enter(&due, stamps, key_of(slot, other), stamp)
+            count += 1
+            if count % A_TURN == 0:
+                take_turns()
+    carry_out(&due, stamps)
+
+
+cdef inline int enter(Renewals* due, Stamps stamps, uint64_t key, uint32_t stamp) except -1:
+    stamps.expect(key)
+    due.keys[due.count], due.stamps[due.count] = key, stamp
+    due.count += 1
+    return carry_out(due, stamps) if due.count == RUN else 0
+
+
+cdef int carry_out(Renewals* due, Stamps stamps) except -1:
+    for at in range(due.count):
+        stamps.renew(due.keys[at], due.stamps[at])
+    due.count = 0
+    return 0
 
 
 def follow_losses(Draft draft not None, Stamps stamps not None):
@@ -78,6 +104,7 @@ def expire(Draft draft not None, Stamps stamps not None, const uint64_t[::1] key
     searched = []
     for at in range(len(keys)):
         later, earlier = keys[at] >> 32, <uint32_t> keys[at]
+        stamps.expect(keys[min(at + 8, <size_t> len(keys) - 1)])
         if not 0 < stamps.get(keys[at]) < cutoff:
             continue
         if not is_there(draft, later, earlier):

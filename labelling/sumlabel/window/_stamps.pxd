@@ -30,6 +30,7 @@ cdef class Stamps:
     cdef public uint32_t oldest  # No stamp is below this, but those that `before` has handed out.
 
     cdef Cell* seek(self, uint64_t key, Shard** shard) noexcept
+    cdef void expect(self, uint64_t key) noexcept
     cpdef uint32_t get(self, uint64_t key) noexcept
     cdef uint32_t put(self, uint64_t key, uint32_t stamp) except? 0
     cdef uint32_t exchange(self, uint64_t key, uint32_t stamp) except? 0

@@ -7,6 +7,7 @@ cimport cython
 from libc.stdint cimport UINT32_MAX, uint8_t
 from libc.stdlib cimport calloc, free
 
+from sumlabel._kernel.machine cimport prefetch
 from sumlabel._kernel.words cimport append, as_array, empty
 
 import secrets
@@ -29,6 +30,10 @@ cdef class Stamps:
         for at in range(SHARDS):
             free(self.shards[at].cells)
         free(self.journal.items)
+
+    cdef void expect(self, uint64_t key) noexcept:
+        cdef Shard* shard = &self.shards[hash_of(key, self.multiplier) >> 56]
+        prefetch(shard.cells + self.home(shard, key))
 
     cpdef uint32_t get(self, uint64_t key) noexcept:
         cdef Shard* shard

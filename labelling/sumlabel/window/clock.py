@@ -117,6 +117,12 @@ class Window:
             else min(math.ceil(seconds / self._width) * self._width + 1, UNDATED - 1)
         )
 
+    def stamps(self, times: list[Any]) -> list[int]:
+        """Those of a batch, which mostly falls into one bucket."""
+        if times and None not in times and (stamp := self.stamp(min(times))) == self.stamp(max(times)):
+            return [stamp] * len(times)
+        return list(map(self.stamp, times))
+
     def cutoff(self, now: float | None) -> int:
         """All that has a stamp below this is due."""
         return 0 if now is None else max(0, math.ceil(now - self.seconds) + 1)

@@ -1,7 +1,7 @@
 """The labeller of a graph that forgets. Expiry is ordinary removals, so whoever follows its changes needs no clock."""
 
-from collections.abc import Iterable
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
 from msgspec.structs import replace
@@ -80,7 +80,7 @@ class WindowLabeller(Labeller):
         finally:
             _dating.follow_losses(self._draft, self.times.stamps)
         if outcome is not None and op != "remove":
-            self._renew([(first, (second,) if op.endswith("edge") else second, seconds)])
+            self._renew([(first, second)], [seconds], are_edges=op.endswith("edge"))
         return outcome
 
     def write_some(self, batch: Batch, plain_only: bool = False, until: int | None = None) -> bool:
@@ -91,16 +91,11 @@ class WindowLabeller(Labeller):
         is_through = super().write_some(batch, plain_only, start + len(times))
         _dating.follow_losses(self._draft, self.times.stamps)
         if batch.op != "remove_many":
-            refused = {error.index for error in batch.errors[known_errors:]}
-            items = zip(
-                range(start, batch.taken), between(batch.items, start, batch.taken), times, strict=False
-            )
-            is_arrival = batch.op == "add_many"
-            self._renew(
-                (item[0], item[1] if is_arrival else (item[1],), seconds)
-                for at, item, seconds in items
-                if at not in refused
-            )
+            items, times = list(between(batch.items, start, batch.taken)), times[: batch.taken - start]
+            if refused := {error.index - start for error in batch.errors[known_errors:]}:
+                kept = [at not in refused for at in range(len(items))]
+                items, times = list(compress(items, kept)), list(compress(times, kept))
+            self._renew(items, times, are_edges=batch.op != "add_many")
         return is_through
 
     def _next_times(self, batch: Batch) -> list[float | None]:
@@ -134,14 +129,11 @@ class WindowLabeller(Labeller):
                 self.skip(batch, batch.taken + 1)
         return times
 
-    def _renew(self, writes: Iterable[tuple[Any, Any, float | None]]) -> None:
-        draft, stamps, latest = self._draft, self.times.stamps, self.times.reckoning.latest
-        last, stamp = None, self.window.stamp(None)
-        for vertex, others, seconds in writes:
-            if seconds != last:
-                last, stamp = seconds, self.window.stamp(seconds)
-                latest = seconds if seconds is not None and (latest is None or seconds > latest) else latest
-            _dating.renew(draft, stamps, vertex, others, stamp)
+    def _renew(self, writes: list[Any], times: list[float | None], are_edges: bool) -> None:
+        _dating.renew(self._draft, self.times.stamps, writes, self.window.stamps(times), are_edges)
+        latest = max(
+            [each for each in (self.times.reckoning.latest, *times) if each is not None], default=None
+        )
         if latest != self.times.reckoning.latest:
             self.times.reckoning = replace(self.times.reckoning, latest=latest)
 
