@@ -11,7 +11,7 @@ LOWEST_TESTS := tests/test_lower_bounds.py tests/daemon/test_operations.py tests
 	tests/clients/cli/test_live.py tests/clients/cli/test_publish.py tests/clients/readers/test_formats.py \
 	tests/clients/view/test_server.py
 
-.PHONY: demo demo-cluster demo-view test test-browser test-i386 test-install test-lowest test-release test-systemd test-long wheel lint fuzz bench soak billion clean
+.PHONY: demo demo-cluster demo-view test test-browser test-i386 test-install test-lowest test-release test-slow test-systemd test-long wheel lint fuzz bench soak billion clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
@@ -25,6 +25,10 @@ demo-cluster: .venv/installed
 # More workers than cores do no harm: many tests wait for a server.
 test: .venv/installed
 	$(BIN)/pytest -n 4 --dist worksteal $(PYTEST_FLAGS)
+
+# Failovers, the largest public graphs and the daemon's state machine, which would take `make test` past five minutes.
+test-slow: .venv/installed
+	$(BIN)/pytest -m 'slow and not long' -n 4 --dist worksteal $(PYTEST_FLAGS)
 
 # The kernel's tests on Debian's 32-bit Python, which is unpacked into build/. It takes an x86-64 Debian.
 test-i386: .venv/installed

@@ -84,6 +84,7 @@ def restart(daemon, graph, model):
     daemon.start()
 
 
+@pytest.mark.slow
 def test_every_strategy_and_mode(run):
     seen = sum((run(*PLAIN[at], steps=200, restarts=2) for at in (0, 3, 5, 10)), Counter())
     assert all(
@@ -92,6 +93,7 @@ def test_every_strategy_and_mode(run):
     )
 
 
+@pytest.mark.slow
 def test_windows(run):
     seen = sum((run(*chosen, steps=250, restarts=4) for chosen in WINDOWS), Counter())
     assert all(
@@ -100,6 +102,7 @@ def test_windows(run):
     )
 
 
+@pytest.mark.slow
 def test_failovers(run):
     seen = run(*WINDOWS[0], steps=200, restarts=2, in_a_cluster=True)
     assert all(seen[case] for case in ["expired edge", "third lap"]) and seen["restart"] >= 2
