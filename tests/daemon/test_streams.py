@@ -47,7 +47,6 @@ def test_a_stream_gets_its_exact_labels_under_the_default_budget(make_daemon, te
     assert_exact(daemon, daemon.url, test_data, name, isolates)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "vertices", "edges"),
     [

@@ -14,7 +14,6 @@ NEED_A_FLAG = {
 }
 
 
-@pytest.mark.slow
 def test_every_file_gives_its_counts(test_data):
     with (test_data / "data/SOURCES.tsv").open(encoding="utf-8") as catalogue:
         entries = list(csv.DictReader(catalogue, delimiter="\t", quoting=csv.QUOTE_NONE))
