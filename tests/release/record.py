@@ -28,7 +28,7 @@ from sumlabel_client import connect_sync, readers
 from support.brokers import Broker
 from support.clusters import Nats, writer_among
 from support.daemons import Daemon, run
-from support.schemes import truth
+from support.schemes.checks import truth
 from support.streams import graph_of, random_stream
 
 NUMBERS = random_stream(24)

@@ -14,7 +14,7 @@ from sumlabel_host.log.history import tail
 from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone
 from support.daemons import wait_until
-from support.logs import Story, contents, flip, frame, overwrite, segment_path, snapshot_path
+from support.logs.samples import Story, contents, flip, frame, overwrite, segment_path, snapshot_path
 from support.wire import Wire
 
 STORY = Story(30)

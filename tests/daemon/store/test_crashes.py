@@ -19,7 +19,7 @@ from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import Unavailable
 from sumlabeld.config import Config
 from sumlabeld.store.local import LocalStore
-from support.file_layer import (
+from support.logs.file_layer import (
     FileLayer,
     Killed,
     fails_at,
@@ -27,7 +27,7 @@ from support.file_layer import (
     killed_at,
     no_real_syncs,  # noqa: F401
 )
-from support.logs import Story, contents, flip, offset_of, segment_path, snapshot_path
+from support.logs.samples import Story, contents, flip, offset_of, segment_path, snapshot_path
 
 STORY = Story(24)
 GROUP_ENDS = [0, 1, 4, 6, 7, 10, 12, 13, 16, 18, 21, 22, 24]

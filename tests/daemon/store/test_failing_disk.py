@@ -11,7 +11,7 @@ from sumlabel import SumGraph
 from sumlabel_host.log.replay import replay
 from sumlabel_host.log.verify import verify
 from support.daemons import PATIENCE, wait_until
-from support.logs import Story, overwrite, segment_path
+from support.logs.samples import Story, overwrite, segment_path
 from support.streams import random_stream
 from support.wire import Wire
 

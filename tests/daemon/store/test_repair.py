@@ -14,8 +14,8 @@ from sumlabel_host.log.replay import replay
 from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import NewerFormat
 from support.daemons import run
-from support.file_layer import no_real_syncs  # noqa: F401
-from support.logs import (
+from support.logs.file_layer import no_real_syncs  # noqa: F401
+from support.logs.samples import (
     Story,
     contents,
     flip,

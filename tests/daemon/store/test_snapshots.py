@@ -16,7 +16,7 @@ from sumlabeld.config import Config
 from sumlabeld.store import SnapshotPolicy
 from sumlabeld.store.local import LocalStore
 from support.daemons import wait_until
-from support.logs import Story, flip, offset_of, segment_path
+from support.logs.samples import Story, flip, offset_of, segment_path
 from support.wire import Wire
 
 STORY = Story(30)

@@ -10,7 +10,7 @@ from sumlabel_host.errors import CannotStart
 from sumlabel_host.log.disk import Disk
 from sumlabel_host.log.verify import verify
 from support.daemons import PATIENCE, run
-from support.logs import (
+from support.logs.samples import (
     Story,
     contents,
     flip,

@@ -5,7 +5,7 @@ from sumlabel_host.errors import DamagedLog
 from sumlabel_host.log.history import read_history
 from sumlabel_protocol.errors import HistoryGone
 from sumlabel_protocol.log.records import encode_group
-from support.logs import Story, flip, frame, offset_of, overwrite, segment_path
+from support.logs.samples import Story, flip, frame, offset_of, overwrite, segment_path
 
 STORY = Story(30)
 ALL = 10**6

@@ -10,8 +10,8 @@ from sumlabel_host.log import folder as files
 from sumlabel_host.log.replay import replay, replay_existing
 from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone, NewerFormat
-from support.file_layer import no_real_syncs  # noqa: F401
-from support.logs import (
+from support.logs.file_layer import no_real_syncs  # noqa: F401
+from support.logs.samples import (
     HEAD,
     Story,
     flip,

@@ -6,7 +6,7 @@ import pytest
 from sumlabel.schemes._bisection import Quota, bisect
 from sumlabel.schemes._elimination import eliminate
 from sumlabel.schemes._graph import Graph
-from support.planar_graphs import k_tree
+from support.schemes.planar_graphs import k_tree
 
 
 def bisected(graph, quotas):

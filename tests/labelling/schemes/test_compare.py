@@ -3,7 +3,7 @@ import pytest
 
 from sumlabel import schemes
 from sumlabel.schemes._registry import REGISTRY
-from support.schemes import check_pairs, longest, sampled_pairs
+from support.schemes.checks import check_pairs, longest, sampled_pairs
 
 
 def test_the_table_has_each_undirected_scheme_with_its_own_lengths_or_its_reason():

@@ -6,7 +6,7 @@ import pytest
 
 from sumlabel.schemes._elimination import eliminate
 from sumlabel.schemes._graph import Graph
-from support.planar_graphs import bounded_outerplanar, heaviest_component, k_tree, mesh
+from support.schemes.planar_graphs import bounded_outerplanar, heaviest_component, k_tree, mesh
 
 
 def eliminated(graph, max_width=50):

@@ -12,7 +12,7 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.schemes import check_every_pair, truth
+from support.schemes.checks import check_every_pair, truth
 
 QUADRATIC = ["moon", "bipartite", "comparability", "poset", "reachability", "hereditary"]
 

@@ -2,7 +2,7 @@ import networkx as nx
 
 from sumlabel.schemes._graph import Graph
 from sumlabel.schemes._orient import euler_orientation
-from support.schemes import atlas
+from support.schemes.checks import atlas
 
 
 def test_each_edge_points_one_way_and_no_vertex_has_over_half():

@@ -10,7 +10,7 @@ from sumlabel import schemes
 from sumlabel.schemes._graph import NONE, Graph
 from sumlabel.schemes._orient import degeneracy_orientation, least_orientation
 from sumlabel.schemes._trees.arboricity import split
-from support.schemes import (
+from support.schemes.checks import (
     airfoil,
     atlas,
     brock400,

@@ -4,7 +4,7 @@ import pytest
 from sumlabel.schemes import OutsideClass
 from sumlabel.schemes._graph import Graph
 from sumlabel.schemes._planarity import plane_rotation, require_outerplanar
-from support.planar_graphs import grid, is_outerplanar
+from support.schemes.planar_graphs import grid, is_outerplanar
 
 
 def refusal(check, graph):

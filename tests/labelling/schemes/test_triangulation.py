@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from sumlabel.schemes._triangulation import Cotree, Triangulation, darts
-from support.planar_graphs import grid, mesh, rotation_of, tube
+from support.schemes.planar_graphs import grid, mesh, rotation_of, tube
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from sumlabel import schemes
 from sumlabel.schemes import UniversalGraph
-from support.schemes import atlas, shuffled, small_trees
+from support.schemes.checks import atlas, shuffled, small_trees
 
 
 @functools.cache

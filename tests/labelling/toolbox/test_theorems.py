@@ -8,7 +8,7 @@ import pytest
 
 from sumlabel import SumGraph, toolbox
 from sumlabel.toolbox import LabelledGraph
-from support.planar_graphs import mesh, stacked_triangulation
+from support.schemes.planar_graphs import mesh, stacked_triangulation
 
 
 def degenerate(n, d, seed):

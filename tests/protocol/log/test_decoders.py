@@ -13,7 +13,7 @@ from sumlabel.image import Image
 from sumlabel.settings import Settings
 from sumlabel_protocol.log.frames import BrokenFrame
 from sumlabel_protocol.log.snapshot import decode_snapshot, encode_snapshot
-from support.log_decoding import (
+from support.logs.decoding import (
     FILES,
     FRAMES,
     STORY,
@@ -23,7 +23,7 @@ from support.log_decoding import (
     with_content,
     with_field,
 )
-from support.logs import framed, frames_of, whole_state
+from support.logs.samples import framed, frames_of, whole_state
 
 numbers = st.integers(-(2**63), 2**64 - 1) | st.integers(-2, 130) | st.sampled_from([2**63, 2**64 - 2, 2**32])
 values = st.recursive(

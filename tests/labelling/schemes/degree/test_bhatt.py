@@ -6,7 +6,7 @@ import pytest
 from sumlabel.schemes._degree.bhatt import embed, least_reach
 from sumlabel.schemes._elimination import eliminate
 from sumlabel.schemes._graph import Graph
-from support.planar_graphs import bounded_tree
+from support.schemes.planar_graphs import bounded_tree
 
 
 @pytest.mark.parametrize(("degree", "reach"), [(0, 4), (4, 4), (5, 5), (416, 14)])

@@ -4,12 +4,12 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.planar_graphs import check_damaged_labels
-from support.schemes import (
+from support.schemes.checks import (
     check_every_pair,
     check_sampled_pairs,
     longest,
 )
+from support.schemes.planar_graphs import check_damaged_labels
 
 combinatorial = schemes.get("combinatorial")
 

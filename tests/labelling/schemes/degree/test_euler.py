@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.schemes import (
+from support.schemes.checks import (
     check_every_pair,
     check_sampled_pairs,
 )

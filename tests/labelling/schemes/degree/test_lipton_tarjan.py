@@ -4,7 +4,7 @@ import random
 import networkx as nx
 
 from sumlabel.schemes._degree.lipton_tarjan import planar_separator
-from support.planar_graphs import heaviest_component, planar_shapes, rotation_of
+from support.schemes.planar_graphs import heaviest_component, planar_shapes, rotation_of
 
 
 def test_few_vertices_halve_any_piece():

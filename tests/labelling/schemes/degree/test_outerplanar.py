@@ -4,21 +4,21 @@ import pytest
 from sumlabel import schemes
 from sumlabel.schemes._addresses import read_addresses
 from sumlabel.schemes._bits import Reader
-from support.planar_graphs import (
-    bounded_outerplanar,
-    bounded_tree,
-    check_damaged_labels,
-    is_outerplanar,
-    planar_atlas,
-    thinned,
-)
-from support.schemes import (
+from support.schemes.checks import (
     check_every_pair,
     check_sampled_pairs,
     longest,
     shuffled,
     small_trees,
     tree_of_life,
+)
+from support.schemes.planar_graphs import (
+    bounded_outerplanar,
+    bounded_tree,
+    check_damaged_labels,
+    is_outerplanar,
+    planar_atlas,
+    thinned,
 )
 
 outerplanar = schemes.get("outerplanar")

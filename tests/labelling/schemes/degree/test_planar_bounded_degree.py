@@ -2,8 +2,8 @@ from statistics import mean
 
 from sumlabel import schemes
 from sumlabel.schemes._degree.planar_bounded_degree import _read
-from support.planar_graphs import grid
-from support.schemes import check_every_pair
+from support.schemes.checks import check_every_pair
+from support.schemes.planar_graphs import grid
 
 scheme = schemes.get("planar-bounded-degree")
 

@@ -6,8 +6,20 @@ import pytest
 
 from sumlabel import schemes
 from sumlabel.schemes._dense.bipartite import adjacent, deal, share
-from support.dense import check_damaged_labels, check_memory_estimate, check_random_pairs, random_bipartite
-from support.schemes import atlas, check_every_pair, check_sampled_pairs, longest, small_trees, tree_of_life
+from support.schemes.checks import (
+    atlas,
+    check_every_pair,
+    check_sampled_pairs,
+    longest,
+    small_trees,
+    tree_of_life,
+)
+from support.schemes.dense import (
+    check_damaged_labels,
+    check_memory_estimate,
+    check_random_pairs,
+    random_bipartite,
+)
 
 bipartite = schemes.get("bipartite")
 

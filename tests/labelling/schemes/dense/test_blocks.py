@@ -9,8 +9,8 @@ import pytest
 from sumlabel.schemes._dense import blocks
 from sumlabel.schemes._dense.blocks import BLACK, GREY, WHITE, Table
 from sumlabel.schemes._rows import mask
-from support.dense import planted
-from support.schemes import atlas, small_trees
+from support.schemes.checks import atlas, small_trees
+from support.schemes.dense import planted
 
 
 def rows_of(graph):

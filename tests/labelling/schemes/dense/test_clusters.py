@@ -5,8 +5,8 @@ import pytest
 
 from sumlabel.schemes._dense.clusters import partitions
 from sumlabel.schemes._rows import mask
-from support.dense import planted
-from support.schemes import atlas
+from support.schemes.checks import atlas
+from support.schemes.dense import planted
 
 
 def found(graph):

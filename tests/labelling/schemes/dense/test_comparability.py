@@ -3,7 +3,8 @@ import pytest
 
 from sumlabel import schemes
 from sumlabel.schemes._dense import hubs
-from support.dense import (
+from support.schemes.checks import atlas, brock400, check_every_pair, longest, small_trees
+from support.schemes.dense import (
     ORDERS,
     check_damaged_labels,
     check_memory_estimate,
@@ -13,7 +14,6 @@ from support.dense import (
     order,
     two_dimensional,
 )
-from support.schemes import atlas, brock400, check_every_pair, longest, small_trees
 
 comparability = schemes.get("comparability")
 long = pytest.mark.long

@@ -2,14 +2,21 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.dense import (
+from support.schemes.checks import (
+    atlas,
+    brock400,
+    check_every_pair,
+    check_sampled_pairs,
+    longest,
+    small_trees,
+)
+from support.schemes.dense import (
     check_damaged_labels,
     check_memory_estimate,
     check_random_pairs,
     planted,
     random_split,
 )
-from support.schemes import atlas, brock400, check_every_pair, check_sampled_pairs, longest, small_trees
 
 hereditary = schemes.get("hereditary")
 long = pytest.mark.long

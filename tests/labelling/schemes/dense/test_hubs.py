@@ -6,7 +6,7 @@ from sumlabel.schemes._dense import hubs
 from sumlabel.schemes._dense.hubs import Parameters
 from sumlabel.schemes._dictionaries import Listed, Ranked
 from sumlabel.schemes._rows import mask, members
-from support.dense import ORDERS, atlas_dags, check_comparisons, layers, order, two_dimensional
+from support.schemes.dense import ORDERS, atlas_dags, check_comparisons, layers, order, two_dimensional
 
 both_dictionaries = pytest.mark.parametrize("dictionary", [Listed, Ranked])
 

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from sumlabel.schemes._dense import landmarks
-from support.dense import ORDERS, atlas_dags, check_comparisons, layers, order, random_dag
+from support.schemes.dense import ORDERS, atlas_dags, check_comparisons, layers, order, random_dag
 
 
 def every_plan(closed):

@@ -5,8 +5,8 @@ import pytest
 
 from sumlabel.schemes._dense.partial_order import greedy_landmarks
 from sumlabel.schemes._rows import mask, members
-from support.dense import ORDERS, order
-from support.schemes import shuffled
+from support.schemes.checks import shuffled
+from support.schemes.dense import ORDERS, order
 
 
 @pytest.mark.parametrize("kind", ORDERS)

@@ -2,7 +2,8 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.dense import (
+from support.schemes.checks import check_every_pair, longest, shuffled, small_trees
+from support.schemes.dense import (
     ORDERS,
     atlas_dags,
     check_damaged_labels,
@@ -10,7 +11,6 @@ from support.dense import (
     check_random_pairs,
     layers,
 )
-from support.schemes import check_every_pair, longest, shuffled, small_trees
 
 poset = schemes.get("poset")
 long = pytest.mark.long

@@ -8,8 +8,7 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.dense import ORDERS, check_random_pairs, two_dimensional
-from support.schemes import (
+from support.schemes.checks import (
     atlas,
     check_every_pair,
     check_pairs,
@@ -19,6 +18,7 @@ from support.schemes import (
     small_trees,
     wordnet_nouns,
 )
+from support.schemes.dense import ORDERS, check_random_pairs, two_dimensional
 
 reachability = schemes.get("reachability")
 long = pytest.mark.long

@@ -8,8 +8,8 @@ from sumlabel.schemes import OutsideClass
 from sumlabel.schemes._dense.transitive import transitive_orientation
 from sumlabel.schemes._graph import Graph
 from sumlabel.schemes._rows import mask
-from support.dense import ORDERS, comparability_graph
-from support.schemes import atlas
+from support.schemes.checks import atlas
+from support.schemes.dense import ORDERS, comparability_graph
 
 
 def check_orientation(graph):

@@ -5,8 +5,8 @@ import pytest
 
 from sumlabel import schemes
 from sumlabel_client.readers import read_graph
-from support.dense import ORDERS
-from support.schemes import atlas, check_every_pair, directed_at_random, longest, small_trees, wordnet
+from support.schemes.checks import atlas, check_every_pair, directed_at_random, longest, small_trees, wordnet
+from support.schemes.dense import ORDERS
 
 two_hop = schemes.get("two-hop")
 

@@ -7,7 +7,7 @@ import pytest
 from sumlabel.schemes._elimination import eliminate
 from sumlabel.schemes._graph import Graph
 from sumlabel.schemes._planar.bidecomposition import bidecompose
-from support.planar_graphs import k_tree
+from support.schemes.planar_graphs import k_tree
 
 
 @pytest.mark.parametrize(("graph", "k"), [(nx.path_graph(2048), 1), (k_tree(2048, 3, 0), 3)])

@@ -5,8 +5,8 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.planar_graphs import k_tree, mesh
-from support.schemes import check_every_pair, check_sampled_pairs, longest
+from support.schemes.checks import check_every_pair, check_sampled_pairs, longest
+from support.schemes.planar_graphs import k_tree, mesh
 
 both = pytest.mark.parametrize("scheme", [schemes.get("planar"), schemes.get("short-path")], ids=str)
 

@@ -3,8 +3,8 @@ import pytest
 
 from sumlabel import schemes
 from sumlabel.schemes._planar.planar import _Border, _read, _strip_depth, _thinnest_border
-from support.planar_graphs import mesh, stacked_triangulation, tube
-from support.schemes import airfoil, check_every_pair, check_sampled_pairs
+from support.schemes.checks import airfoil, check_every_pair, check_sampled_pairs
+from support.schemes.planar_graphs import mesh, stacked_triangulation, tube
 
 planar = schemes.get("planar")
 

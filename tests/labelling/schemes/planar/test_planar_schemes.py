@@ -7,8 +7,7 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.planar_graphs import check_damaged_labels, planar_atlas, planar_shapes, thinned, tube
-from support.schemes import (
+from support.schemes.checks import (
     airfoil,
     california_roads,
     check_every_pair,
@@ -16,6 +15,7 @@ from support.schemes import (
     shuffled,
     small_trees,
 )
+from support.schemes.planar_graphs import check_damaged_labels, planar_atlas, planar_shapes, thinned, tube
 
 
 @pytest.fixture(params=["planar", "short-path", "planar-bounded-degree"])

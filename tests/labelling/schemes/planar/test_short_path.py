@@ -2,8 +2,8 @@ import networkx as nx
 import pytest
 
 from sumlabel import schemes
-from support.planar_graphs import tube
-from support.schemes import check_every_pair
+from support.schemes.checks import check_every_pair
+from support.schemes.planar_graphs import tube
 
 short_path = schemes.get("short-path")
 

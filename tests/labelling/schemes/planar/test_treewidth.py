@@ -7,8 +7,7 @@ from sumlabel import schemes
 from sumlabel.schemes._addresses import read_addresses
 from sumlabel.schemes._bits import Reader
 from sumlabel.schemes._planar.treewidth import MAX_WIDTH
-from support.planar_graphs import k_tree, thinned
-from support.schemes import (
+from support.schemes.checks import (
     airfoil,
     atlas,
     california_roads,
@@ -18,6 +17,7 @@ from support.schemes import (
     small_trees,
     tree_of_life,
 )
+from support.schemes.planar_graphs import k_tree, thinned
 
 treewidth = schemes.get("treewidth")
 

@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 
 from sumlabel.schemes._planar.tripods import product_structure
-from support.planar_graphs import planar_atlas, planar_shapes, rotation_of, thinned, tube
-from support.schemes import shuffled
+from support.schemes.checks import shuffled
+from support.schemes.planar_graphs import planar_atlas, planar_shapes, rotation_of, thinned, tube
 
 
 def check_product(graph):

@@ -9,7 +9,7 @@ import pytest
 
 from sumlabel import schemes
 from sumlabel.schemes._trees.forest_practical import _Layout
-from support.schemes import (
+from support.schemes.checks import (
     atlas,
     check_every_pair,
     check_pairs,

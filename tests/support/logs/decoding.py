@@ -11,7 +11,7 @@ from sumlabel_host.log.history import read_history
 from sumlabel_host.log.replay import replay
 from sumlabel_host.log.verify import verify
 from sumlabel_protocol.errors import HistoryGone, NewerFormat
-from support.logs import Story, framed, frames_of, whole_state
+from support.logs.samples import Story, framed, frames_of, whole_state
 
 STORY = Story(16, seed=3)
 FILES = {

@@ -9,7 +9,7 @@ import networkx as nx
 from sumlabel.schemes import BadLabel
 from sumlabel.schemes._graph import Graph
 from sumlabel.schemes._planarity import plane_rotation
-from support.schemes import atlas
+from support.schemes.checks import atlas
 
 
 def is_outerplanar(graph):

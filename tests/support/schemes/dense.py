@@ -11,7 +11,7 @@ import pytest
 from sumlabel.schemes import BadLabel, Scheme, TooLarge
 from sumlabel.schemes._dense.poset import order_of
 from sumlabel.schemes._graph import Graph
-from support.schemes import atlas, check_pairs, shuffled
+from support.schemes.checks import atlas, check_pairs, shuffled
 
 
 def planted(sizes, densities, seed=0):
