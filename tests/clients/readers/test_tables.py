@@ -222,6 +222,26 @@ def test_a_further_neighbour_far_down_is_not_dropped_as_a_weight(tmp_path):
     assert edges(tmp_path, text, format="edgelist") == NUMBERS
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\nTotal,1,2,1\n",
+        ",a,b,c,Remarks\na,0,1,0,seen\nb,1,0,1,seen\nc,0,1,0,seen\n",
+        ",a,b,c\na,#DIV/0!,1,0\nb,1,0,1\nc,0,1,0\n",
+        "who,a,b\na,0,1\nb,1,0\nc,0,1\n",
+    ],
+    ids=["totals", "remarks", "an error", "a lost column"],
+)
+def test_a_flawed_matrix_is_not_read_as_edges_between_its_values(tmp_path, text):
+    with pytest.raises(UnreadableInput, match="looks like a matrix"):
+        read(tmp_path, text)
+
+
+def test_headings_over_groups_of_columns_do_not_make_the_header_an_edge(tmp_path):
+    text = "Details,,,Values\nday,from_account,to_account,amount\n2026-01-13,ann,bob,12.50\n"
+    assert edges(tmp_path, text) == [("ann", "bob")]
+
+
 def test_a_header_narrower_than_its_rows_is_not_taken_for_a_title(tmp_path):
     with pytest.raises(UnreadableInput, match=r"line 2: the row has 3 cells and the header 2.*--columns"):
         read(tmp_path, "source,target\n1,5,6\n2,6,7\n")

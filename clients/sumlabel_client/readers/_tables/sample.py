@@ -116,7 +116,7 @@ def _is_edge(row: list[str], later: list[list[str]], width: int) -> bool:
     ids = {cell for cells in later[1:] for cell in cells[:2]}
     header_is_data = not ids.isdisjoint(later[0][:2]) and later[0] not in later[1:]
     is_plain_header = not {"source", "src", "from"}.isdisjoint(map(_header.fold, later[0]))
-    is_title = is_plain_header or row[0].endswith(":") or " " in row[0]
+    is_title = is_plain_header or "" in row or row[0].endswith(":") or " " in row[0]
     return len(row) == width and (header_is_data or not ids.isdisjoint(row[:2]) or not is_title)
 
 

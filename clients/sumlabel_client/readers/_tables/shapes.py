@@ -50,6 +50,7 @@ def find_matrix(source: Source, sample: Sample) -> Matrix | None:
     tails, heads, cells, width = as_matrix(source, rows)
     values = [list(map(entry, row)) for row in cells[:100]]
     if any(None in row for row in values) or (len(set(map(len, cells))) > 1 and not (tails and heads)):
+        _refuse_a_flawed_matrix(source, rows)
         return None
     flat = [value for row in values for value in row]
     is_binary, zeros = set(flat) <= {0, 1}, flat.count(0)
@@ -77,4 +78,14 @@ def find_matrix(source: Source, sample: Sample) -> Matrix | None:
         above, below = map(set, values)
         if width > 7 or 2 * len(above & below) >= len(above | below):
             raise source.error("its two rows look like the two ends of its edges; transpose it", line=0)
+    _refuse_a_flawed_matrix(source, rows)
     return None
+
+
+def _refuse_a_flawed_matrix(source: Source, rows: list[list[str]]) -> None:
+    """The same words above and beside a block of numbers make a matrix, even with totals, remarks or a typo in it."""
+    names = {name for name in rows[0][1:] if entry(name) is None} & {row[0] for row in rows[1:]}
+    cells = [cell for row in rows[1:100] for cell in row[1:]]
+    if 2 * len(names) > max(len(rows[0]) - 1, 2) and 2 * list(map(entry, cells)).count(None) < len(cells):
+        cause = "it looks like a matrix, but is no square of numbers"
+        raise source.error(f"{cause}; take out what does not belong, or name the edge with --columns", line=0)
