@@ -20,7 +20,7 @@ import networkx as nx
 from benchmarks.measuring import resident_bytes
 from sumlabel import schemes
 from sumlabel_client.readers import ReadOptions, read_graph
-from support import planar_graphs
+from support.schemes import planar_graphs
 from support.schemes.dense import ORDERS, random_bipartite, random_split, two_dimensional
 
 SPARSE_SIZES = (10**3, 10**4, 10**5)

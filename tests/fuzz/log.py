@@ -16,7 +16,7 @@ import atheris
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 with atheris.instrument_imports(include=["sumlabel", "sumlabel_protocol", "sumlabel_host"]):
-    from support import log_decoding as logs
+    from support.logs import decoding as logs
 
 TARGETS = [*logs.FRAMES, *((name, None) for name in logs.FILES)]
 

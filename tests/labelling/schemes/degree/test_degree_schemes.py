@@ -3,7 +3,7 @@
 import pytest
 
 from sumlabel import schemes
-from support import schemes as trial
+from support.schemes import checks as trial
 
 pytestmark = pytest.mark.parametrize("name", ["euler", "combinatorial"])
 
