@@ -26,7 +26,7 @@ demo-cluster: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n 4 --dist worksteal $(PYTEST_FLAGS)
 
-# Failovers, public graphs and the daemon's state machine, which would take `make test` past five minutes.
+# Clusters, public graphs and the daemon's state machine, which would take `make test` past five minutes.
 test-slow: .venv/installed
 	$(BIN)/pytest -m 'slow and not long' -n 4 --dist worksteal $(PYTEST_FLAGS)
 

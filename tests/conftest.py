@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "test_data" in item.fixturenames:
+        if {"test_data", "make_nats"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
 
 

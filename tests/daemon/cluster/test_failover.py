@@ -132,7 +132,6 @@ def test_the_writer_is_killed(make_nats, join):
     assert writer.log("caught up")[0]["snapshot"] > 0
 
 
-@pytest.mark.slow
 def test_the_writer_is_paused_past_its_lease_and_resumed(make_nats, join):
     daemons = join(*[make_nats().flags] * 3)
     writer = writer_among(daemons)
@@ -146,7 +145,6 @@ def test_the_writer_is_paused_past_its_lease_and_resumed(make_nats, join):
     assert ask(writer, "stats")["role"] == "replica"
 
 
-@pytest.mark.slow
 def test_the_leader_of_the_stream_is_killed(make_nats, join):
     nats = make_nats()
     daemons = join(*[nats.flags] * 3)
@@ -154,7 +152,6 @@ def test_the_leader_of_the_stream_is_killed(make_nats, join):
         nats.leader().kill()
 
 
-@pytest.mark.slow
 def test_the_writer_is_cut_off_from_nats(make_nats, join):
     nats = make_nats()
     with Proxy(nats.nodes[0].port) as proxy:
@@ -173,7 +170,6 @@ def test_the_writer_is_cut_off_from_nats(make_nats, join):
     assert ask(writer, "stats")["role"] == "replica"
 
 
-@pytest.mark.slow
 def test_without_a_quorum_writes_are_unavailable_and_reads_go_on(make_nats, join):
     nats = make_nats()
     daemons = join(nats.flags, nats.flags)

@@ -11,8 +11,6 @@ from support.clusters import labelling_of, writer_among
 from support.daemons import run
 from support.streams import random_stream, state_of
 
-pytestmark = pytest.mark.slow
-
 SHORT_HISTORY = ["--segment-bytes", 2000, "--snapshot-bytes", 2000, "--retention-bytes", 0]
 
 

@@ -20,8 +20,6 @@ from support.proxy import Proxy
 from support.streams import state_of
 from support.wire import Wire
 
-pytestmark = pytest.mark.slow
-
 NAME = "sumlabel-default"
 SHORT = ["--retention-bytes", 0, "--strategy", "sidon"]
 _names = (f"{number:0100}" for number in count())
