@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard labelling/sumlabel/*/*.p[xy][dx] protocol/*/*.pyx clients/*/*/*/*.pyx)
-I386_TESTS := $(filter-out %/test_pairs.py,$(wildcard tests/labelling/test_*.py)) tests/protocol/test_naturals.py tests/protocol/log
+I386_TESTS := $(filter-out %/test_pairs.py,$(wildcard tests/labelling/test_*.py)) tests/labelling/window \
+	tests/protocol/test_naturals.py tests/protocol/log
 FUZZ_SECONDS ?= 600
 RELEASE := 0530bebd47cc3288ede428c26ed1fa934fe80e1f
 RELEASE_VENV := build/release-$(RELEASE)

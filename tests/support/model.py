@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import combinations
 
 import networkx as nx
@@ -51,7 +51,7 @@ class Model:
 
     def spelt(self, time):
         is_text = time is not None and self.chooser.random() < 0.3
-        return datetime.fromtimestamp(time, UTC).isoformat() if is_text else time
+        return (datetime.fromtimestamp(0, UTC) + timedelta(seconds=time)).isoformat() if is_text else time
 
     # What a write must do
 
