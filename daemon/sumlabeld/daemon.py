@@ -24,7 +24,7 @@ from sumlabeld.core.expiry import keep_to_the_window
 from sumlabeld.core.service import Service
 from sumlabeld.core.state import State
 from sumlabeld.errors import BadConfig
-from sumlabeld.heap import after_each_burst, trim_heap
+from sumlabeld.heap import after_each_burst, merge_as_freed, trim_heap
 from sumlabeld.logs import configure_logging
 from sumlabeld.sockets.connection import Connections
 from sumlabeld.sockets.listeners import Listeners
@@ -56,6 +56,7 @@ def run(read_config: Callable[[], Config]) -> None:
     # A batch is a great many small lists, none in a cycle. Collecting as often as Python does would double its cost.
     gc.freeze()
     gc.set_threshold(200_000)
+    merge_as_freed()
     uvloop.run(Daemon(config, read_config).run())
 
 

@@ -1,8 +1,10 @@
-"""Handing back what a burst of large messages has left free in the heap. glibc would keep it for good."""
+"""Tending glibc's heap, which would keep for good what a burst of large messages has left free."""
 
 import asyncio
 import ctypes
 from collections.abc import Callable
+
+_M_MXFAST = 1
 
 
 def trim_heap() -> None:
@@ -22,3 +24,9 @@ async def after_each_burst(
             tidied = now
         seen = now
         await asyncio.sleep(seconds)
+
+
+def merge_as_freed() -> None:
+    """glibc puts off merging small free blocks, and then does all at once: 25 ms after a hub has been removed."""
+    if (set_option := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
+        set_option(_M_MXFAST, 0)
